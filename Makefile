@@ -1,0 +1,33 @@
+PYTHON ?= python3
+UV := .uv/bin/uv
+BIN := .venv/bin
+
+.PHONY: demo test lint lock system-packages
+
+demo: .venv/installed
+	$(BIN)/qdt-lab demo --out demo
+
+test: lint system-packages
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+system-packages:
+	sh scripts/system-packages.sh tests
+
+# Pins versions only, so that the lock works with any package index.
+lock: $(UV)
+	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.lock
+
+$(UV):
+	$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh scripts/system-packages.sh venv
+	$(PYTHON) -m venv .uv
+	.uv/bin/pip install -q 'uv>=0.9,<1'
+
+.venv/installed: pyproject.toml requirements.lock | $(UV)
+	test -x $(BIN)/python || $(UV) venv -q --python '>=3.11,<3.13' .venv
+	$(UV) pip install -q --python $(BIN)/python -r requirements.lock -e .
+	touch $@

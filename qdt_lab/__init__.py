@@ -1,0 +1,1 @@
+"""Bayesian detector tomography of human vision at the level of single photons."""

@@ -1,0 +1,1 @@
+"""The qdt-lab commands. Modules here import anything heavy inside the command, to keep --help quick."""

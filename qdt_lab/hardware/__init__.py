@@ -1,0 +1,1 @@
+"""Instruments, their emulators, the rig and its calibration."""

@@ -1,0 +1,1 @@
+"""Photon statistics, viewing geometry and model observers: pure functions."""

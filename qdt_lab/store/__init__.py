@@ -1,0 +1,1 @@
+"""The database, and tables on their way in and out."""
