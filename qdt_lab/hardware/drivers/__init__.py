@@ -1,0 +1,1 @@
+"""One driver an instrument, on top of a shared command-and-reply discipline."""

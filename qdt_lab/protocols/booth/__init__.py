@@ -1,0 +1,38 @@
+"""The screen, keyboard and loudspeaker in the dark room."""
+
+import contextlib
+import importlib.util
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from qdt_lab.errors import QdtError
+from qdt_lab.hardware import settings
+from qdt_lab.hardware.clock import Clock
+from qdt_lab.protocols.booth.keyboard import Keyboard
+from qdt_lab.protocols.booth.screen import Screen, open_screen
+from qdt_lab.protocols.booth.speaker import Speaker, open_speaker
+from qdt_lab.protocols.settings import ProtocolSettings
+
+
+@dataclass(frozen=True)
+class Booth:
+    screen: Screen
+    keyboard: Keyboard
+    speaker: Speaker
+
+
+def require_psychopy() -> None:
+    if importlib.util.find_spec("psychopy") is None:
+        python = " It needs Python 3.11 or 3.12." if sys.version_info >= (3, 13) else ""
+        raise QdtError(
+            'Sessions with a person need PsychoPy. In the qdt-lab folder, run: pip install ".[psychopy]".'
+            f"{python} For a simulated subject, add --observer binomial:0.05."
+        )
+
+
+@contextlib.contextmanager
+def open_booth(booth: settings.Booth, protocol: ProtocolSettings, clock: Clock) -> Iterator[Booth]:
+    require_psychopy()
+    with open_screen(booth.screen, protocol.screen) as screen, open_speaker(booth.audio_device) as speaker:
+        yield Booth(screen, Keyboard(protocol.keys, clock), speaker)

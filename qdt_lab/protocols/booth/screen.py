@@ -1,0 +1,80 @@
+"""A PsychoPy window that shows nothing unless told to."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from qdt_lab.errors import QdtError
+from qdt_lab.protocols import settings
+
+
+class Screen:
+    def __init__(self, window: Any, look: settings.Screen) -> None:
+        import psychopy
+        from psychopy import visual
+
+        width, height = window.size
+        self.description = f"PsychoPy {psychopy.__version__}, screen {window.screen}, {width}x{height}"
+        self._window, self._shown = window, None
+        self._text = visual.TextStim(
+            window, color=look.text_rgb, colorSpace="rgb255", height=height / 32, wrapWidth=0.85 * width
+        )
+        self._fixation = look.fixation and visual.Circle(
+            window,
+            radius=look.fixation_radius_px,
+            pos=look.fixation_position_px,
+            fillColor=look.fixation_rgb,
+            lineColor=None,
+            colorSpace="rgb255",
+            interpolate=False,
+        )
+
+    def show_text(self, text: str) -> None:
+        self._text.text = text
+        self._show(self._text)
+
+    def show_fixation(self, on: bool) -> None:
+        wanted = (on and self._fixation) or None
+        if wanted is not self._shown:
+            self._show(wanted)
+
+    def attend(self) -> None:
+        """Answer the window system, which otherwise covers the window with a notice that it does not respond."""
+        self._window.winHandle.dispatch_events()
+
+    def _show(self, stimulus: Any) -> None:
+        if stimulus is not None:
+            stimulus.draw()
+        self._shown = stimulus
+        self._window.flip()
+        self._window.mouseVisible = False  # drawing can bring the pointer back
+
+
+@contextlib.contextmanager
+def open_screen(number: int, look: settings.Screen) -> Iterator[Screen]:
+    remedy = "On Linux, set DISPLAY (such as :0) and install OpenGL (libgl1, libglu1-mesa). For a simulated subject, add --observer."
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise QdtError(f"There is no display for the subject's screen. {remedy}")
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # PsychoPy logs to the stdout that it finds on import
+            import pyglet
+            from psychopy import logging, visual
+
+        logging.console.setLevel(logging.ERROR)
+        screens = len(pyglet.canvas.get_display().get_screens())
+        # By default the window is grey, shows a pointer, and opens with a white message about the frame rate.
+        window = number < screens and visual.Window(
+            fullscr=True, screen=number, color="black", units="pix", allowGUI=False, checkTiming=False, autoLog=False
+        )
+    except Exception as error:  # pyglet and PsychoPy raise many kinds, bare Exception among them
+        raise QdtError(f"PsychoPy cannot open a window on the display ({error}). {remedy}") from error
+    if not window:  # PsychoPy would fall back on the first screen, which may be the experimenter's
+        raise QdtError(
+            f"There is no screen {number}: they count from 0 to {screens - 1}. Correct booth.screen in the rig file."
+        )
+    try:
+        yield Screen(window, look)
+    finally:
+        window.close()

@@ -1,0 +1,94 @@
+"""Sound, written straight to sounddevice, the library under PsychoPy's own backend.
+
+That backend ignores the choice of speaker, and feeds the sound card from Python, where it would compete with the wait
+for the flash. Here the stream never stops, so that the first tone after 40 minutes of silence is on time, and each
+sound goes out in one call that does not need the interpreter.
+"""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdt_lab.errors import QdtError
+
+RATE_HZ = 48_000  # at other rates, resampling on the way has been seen to move tones by 18 ms
+BUFFER_S, IDLE_S, RAMP_S = 0.06, 0.004, 0.004
+Samples = NDArray[np.float32]
+
+
+def beeps(notes: list[tuple[float, float]], length_s: float, volume: float) -> Samples:
+    """One stereo buffer with a beep at each (onset in s, pitch in Hz), so that their spacing is exact to the sample."""
+    time_s = np.arange(round(length_s * RATE_HZ)) / RATE_HZ
+    envelope = volume * np.minimum(1, np.minimum(time_s, length_s - time_s) / RAMP_S)
+    samples = np.zeros((round(notes[-1][0] * RATE_HZ) + len(time_s), 2), dtype=np.float32)
+    for onset_s, pitch_hz in notes:
+        start = round(onset_s * RATE_HZ)
+        samples[start : start + len(time_s)] += (envelope * np.sin(2 * np.pi * pitch_hz * time_s))[:, None]
+    return samples
+
+
+class Speaker:
+    def __init__(self, stream: Any, name: str) -> None:
+        self.description = f"{name}, {RATE_HZ} Hz, {1000 * stream.latency:.0f} ms buffered"
+        self.had_gap = False  # in the last sound
+        self._stream = stream
+        self._sounds: queue.Queue[Samples | None] = queue.Queue()
+        self._failure: Exception | None = None
+        self._idle = threading.Event()
+        self._idle.set()
+        self._thread = threading.Thread(target=self._feed, daemon=True)
+        self._thread.start()
+
+    def play(self, samples: Samples) -> None:
+        """Waits for the sound before it, and returns as this one starts."""
+        self.wait()
+        self._idle.clear()
+        self._sounds.put(samples)
+
+    def wait(self) -> None:
+        if not self._idle.wait(10) or self._failure:
+            raise QdtError(f"The sound device stopped ({self._failure}). Reconnect it, then run again with --resume.")
+
+    def close(self) -> None:
+        self._sounds.put(None)
+        self._thread.join(5)
+
+    def _feed(self) -> None:
+        silence = np.zeros((round(IDLE_S * RATE_HZ), 2), dtype=np.float32)
+        try:
+            while True:
+                if self._sounds.empty():
+                    self._stream.write(silence)
+                elif (samples := self._sounds.get()) is None:
+                    return
+                else:
+                    self.had_gap = bool(self._stream.write(samples))
+                    self._idle.set()
+        except Exception as error:
+            self._failure = error
+            self._idle.set()
+
+
+@contextlib.contextmanager
+def open_speaker(device: str | None) -> Iterator[Speaker]:
+    try:
+        import sounddevice
+
+        name = sounddevice.query_devices(device, "output")["name"]
+        stream = sounddevice.OutputStream(RATE_HZ, device=device, channels=2, dtype="float32", latency=BUFFER_S)
+    except Exception as error:  # a missing library, a missing device and an unknown name are three different kinds
+        raise QdtError(
+            f"No sound device can be opened ({error}). Connect one; on Linux install libportaudio2; or name one in "
+            "booth.audio_device in the rig file (python -m sounddevice lists them)."
+        ) from error
+    with stream:
+        speaker = Speaker(stream, name)
+        try:
+            yield speaker
+        finally:
+            speaker.close()
