@@ -29,5 +29,5 @@ $(UV):
 
 .venv/installed: pyproject.toml requirements.lock | $(UV)
 	test -x $(BIN)/python || $(UV) venv -q --python '>=3.11,<3.13' .venv
-	$(UV) pip install -q --python $(BIN)/python -r requirements.lock -e .
+	$(UV) pip install -q --compile-bytecode --python $(BIN)/python -r requirements.lock -e .
 	touch $@

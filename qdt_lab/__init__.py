@@ -1,1 +1,48 @@
-"""Bayesian detector tomography of human vision at the level of single photons."""
+"""Bayesian detector tomography of human vision at the level of single photons.
+
+The names in __all__, and qdt_lab.instruments, are the public API. They load on first use, to keep the commands quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qdt_lab._version import VERSION as __version__
+from qdt_lab.errors import QdtError
+
+if TYPE_CHECKING:
+    from qdt_lab.analysis.reconstruct import reconstruct
+    from qdt_lab.analysis.result import Result
+    from qdt_lab.analysis.settings import Settings
+    from qdt_lab.analysis.summaries import Estimate
+    from qdt_lab.report.reconstruction import write_report
+    from qdt_lab.store.reading.grid import Format
+    from qdt_lab.store.reading.sources import Selection
+
+__all__ = [
+    "Estimate",
+    "Format",
+    "QdtError",
+    "Result",
+    "Selection",
+    "Settings",
+    "__version__",
+    "reconstruct",
+    "write_report",
+]
+
+_HOMES = {
+    "reconstruct": "analysis.reconstruct",
+    "Result": "analysis.result",
+    "Settings": "analysis.settings",
+    "Estimate": "analysis.summaries",
+    "write_report": "report.reconstruction",
+    "Format": "store.reading.grid",
+    "Selection": "store.reading.sources",
+}
+
+if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'qdt_lab' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"qdt_lab.{_HOMES[name]}"), name)

@@ -1,34 +1,33 @@
 """The qdt-lab entry point."""
 
 import io
-import os
 import sys
 from typing import Annotated
 
 import typer
 
 from qdt_lab._version import VERSION
-from qdt_lab.cli.output import say
+from qdt_lab.cli import calibrate, check, demo, emulate, export, init, plan, reconstruct, run, sessions, simulate
+from qdt_lab.cli.output import console, say
 from qdt_lab.errors import QdtError
+from qdt_lab.hardware.errors import LightAlarm
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-# One line a command: its module here, which holds a function of the same name.
-for _name in (
-    "demo",
-    "init",
-    "check",
-    "calibrate",
-    "run",
-    "sessions",
-    "export",
-    "simulate",
-    "reconstruct",
-    "plan",
-    "emulate",
+for command in (
+    demo.demo,
+    init.init,
+    check.check,
+    calibrate.calibrate,
+    run.run,
+    sessions.sessions,
+    export.export,
+    simulate.simulate,
+    reconstruct.reconstruct,
+    plan.plan,
+    emulate.emulate,
 ):
-    if os.path.exists(os.path.join(os.path.dirname(__file__), _name + ".py")):
-        app.command()(getattr(__import__(f"qdt_lab.cli.{_name}", fromlist=[_name]), _name))
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -57,6 +56,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="qdt-lab")
+    except LightAlarm as alarm:
+        if isinstance(alarm.__context__, QdtError) and not isinstance(alarm.__context__, LightAlarm):
+            say(f"Error: {alarm.__context__}")
+        terminal = console(stderr=True)
+        terminal.bell()
+        terminal.print(f"\nALARM: {alarm}\n", style="bold white on red", soft_wrap=True)
+        sys.exit(3)
     except QdtError as error:
         say(f"Error: {error}")
         sys.exit(1)

@@ -2,18 +2,16 @@
 
 import json
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import typer
+from qdt_lab.errors import QdtError
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.progress import Progress
-
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout and nothing else.")]
-Seed = Annotated[
-    int | None, typer.Option(min=0, max=2**31 - 1, help="Seed; a fresh one is drawn and recorded if omitted.")
-]
+    from rich.table import Table
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -24,7 +22,7 @@ def console(*, stderr: bool = False) -> "Console":
 
 def say(message: str) -> None:
     """A line of progress, on stderr."""
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:
@@ -45,3 +43,29 @@ def progress_bar() -> "Progress":
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=console(stderr=True),
     )
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+    from rich import box
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    result = Table(
+        *(Column(header, overflow="fold") for header in headers), box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False
+    )
+    for row in rows:
+        result.add_row(*(Text(printable(str(cell))) for cell in row))
+    return result
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+
+
+def refuse_database(target: Path) -> None:
+    """A slip of the hand must not put a table or a report in the place of a subject's trials."""
+    from qdt_lab.store.files import is_database
+
+    if target.name.endswith(("-wal", "-shm")) or (target.is_file() and is_database(target)):
+        raise QdtError(f"{target} is a database, and will not be overwritten. Choose another name.")

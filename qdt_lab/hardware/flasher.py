@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 from qdt_lab.errors import QdtError
 from qdt_lab.hardware.beam import SHUTTER_TRAVEL_S, Beam, Exposure, Reading, whole_ms
-from qdt_lab.hardware.calibration.curves import brightest
 from qdt_lab.hardware.calibration.record import Calibration
 from qdt_lab.hardware.errors import InstrumentError
 from qdt_lab.hardware.rig import Rig
 from qdt_lab.physics.photons import mean_photons
 
 AIMS = 4
-MIN_SIGNAL_TO_NOISE = 50
 DARK_SHARE = 0.02  # of the level: more than this with the light off is a fault
 SELF_TEST_S = 0.15
 RECOVERY_S = 0.15  # after a shutter flash, to confirm the shutter closed and turn the laser off
@@ -57,14 +55,14 @@ class Flasher:
             raise QdtError(
                 f"A flash of {self.flash_s:g} s gives no light on this rig. Raise timing.flash_s in the protocol."
             )
-        least_w = max(curve.predict_w(curve.nearest(1e-30)), MIN_SIGNAL_TO_NOISE * self.calibration.meter_noise_w)
+        least, most = self.calibration.reach(self.flash_s)
         for level in levels:
             wanted_w = level / self._photons_per_w
             miss = abs(curve.predict_w(curve.nearest(wanted_w)) / wanted_w - 1)
-            if wanted_w < least_w or miss > settings.limits.level_tolerance / 2:
+            if level < least or miss > settings.limits.level_tolerance / 2:
                 raise QdtError(
-                    f"Rig '{settings.name}' cannot give {level:g} photons: it reaches from {least_w * self._photons_per_w:.3g} "
-                    f"to {curve.predict_w(brightest(curve)) * self._photons_per_w:.3g}, in steps if it has a wheel and no "
+                    f"Rig '{settings.name}' cannot give {level:g} photons: it reaches from {least:.3g} "
+                    f"to {most:.3g}, in steps if it has a wheel and no "
                     "laser.min_power_w. Change the protocol's levels, or change the filters and calibrate."
                 )
             self.beam.require_safe(self._exposure(wanted_w))

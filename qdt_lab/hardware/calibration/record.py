@@ -8,9 +8,11 @@ from pydantic import Field
 
 from qdt_lab.config import Section
 from qdt_lab.errors import QdtError
-from qdt_lab.hardware.calibration.curves import Curve, CurvePoint
+from qdt_lab.hardware.calibration.curves import Curve, CurvePoint, brightest
 from qdt_lab.hardware.rig import Rig
 from qdt_lab.physics.photons import mean_photons
+
+MIN_SIGNAL_TO_NOISE = 50
 
 
 class Route(Section):
@@ -86,6 +88,13 @@ class Calibration(Section):
     def photons_per_w(self, flash_s: float) -> float:
         """Mean photons in a flash, for each watt that the meter reads."""
         return mean_photons(self.combined.transmission, self.effective_s(flash_s), self.wavelength_nm)
+
+    def reach(self, flash_s: float) -> tuple[float, float]:
+        """The fewest and the most photons that a flash can be set to and measured at."""
+        least_w = max(self.curve.predict_w(self.curve.nearest(1e-30)), MIN_SIGNAL_TO_NOISE * self.meter_noise_w)
+        return least_w * self.photons_per_w(flash_s), self.curve.predict_w(brightest(self.curve)) * self.photons_per_w(
+            flash_s
+        )
 
     def scale_terms(self, flash_s: float) -> dict[str, float]:
         """Relative errors that all trials share, so that no number of trials averages them away."""

@@ -1,0 +1,160 @@
+"""The paper's model by importance sampling: one bank of prior draws, weighted by the likelihood of any number of runs.
+
+Draws come in chunks, and only those that could carry weight are kept: each with a chance that follows a widened
+likelihood of the expected data, and a weight that makes up for that chance. The result is exact in the limit, and the
+memory is bounded. Curves with p_1 near zero are drawn apart, so that the Savage-Dickey window is never empty.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdt_lab.analysis.cells import Cells
+from qdt_lab.analysis.priors import Prior
+from qdt_lab.physics.light import Floats
+
+Singles = NDArray[np.float32]
+CHUNK_VALUES = 600_000  # curves in a chunk, times their length
+NEAR_SHARE = 0.5  # as many draws again, in this proportion, are proposed with p_1 below the edge
+MIN_KEEP = 1e-4
+MAX_KEPT_VALUES = 6_000_000
+LOWEST_LOG = -80.0  # further down, single-precision exponentials turn slow, and the weight is nil anyway
+
+
+@dataclass(frozen=True)
+class Bank:
+    """A weighted sample of the prior, sorted by p_1."""
+
+    p: Singles  # (draws, n_max)
+    floor: Floats  # the chance of success when nothing is seen
+    log_prior: Floats  # weight, up to a constant; includes the likelihood of any blank trials
+    chance: Floats  # (draws, cells)
+    drawn: int
+
+    @functools.cached_property
+    def _terms(self) -> tuple[Floats, Floats]:
+        return _logs(self.chance)
+
+    def below(self, limit: float) -> int:
+        return int(np.searchsorted(self.p[:, 0], limit))
+
+    def log_weights(self, successes: Floats, trials: Floats) -> Floats:
+        """(runs, draws) for (runs, cells), with each run's largest at 0. Sums this large need double precision."""
+        log_odds, log_fail = self._terms
+        logs = successes @ log_odds.T
+        logs += log_fail @ trials + self.log_prior
+        logs -= logs.max(axis=1, keepdims=True)
+        return logs
+
+
+def to_weights(logs: Floats) -> Singles:
+    return np.asarray(np.exp(np.maximum(logs, LOWEST_LOG, dtype=np.float32)))
+
+
+def effective_size(weights: NDArray[np.floating]) -> Floats:
+    """Kish's effective sample size along the last axis."""
+    squares = np.einsum("...i,...i->...", weights, weights).astype(np.float64)
+    return np.asarray(weights.sum(axis=-1, dtype=np.float64) ** 2 / np.maximum(squares, 1e-300))
+
+
+def window_share(logs: Floats, totals: Floats, count: int) -> tuple[Floats, Floats]:
+    """For each run, the log of the posterior mass of the first `count` draws, and their effective size."""
+    if not count:
+        return np.full(len(logs), -np.inf), np.zeros(len(logs))
+    peak = logs[:, :count].max(axis=1)
+    weights = to_weights(logs[:, :count] - peak[:, None])
+    return peak + np.log(weights.sum(axis=1) / totals), effective_size(weights)
+
+
+def resample(weights: NDArray[np.floating], size: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Systematic resampling; the indices come in order."""
+    running = np.cumsum(weights, dtype=np.float64)
+    return np.minimum(
+        np.searchsorted(running, (np.arange(size) + rng.random()) * (running[-1] / size)), len(weights) - 1
+    )
+
+
+@dataclass(frozen=True)
+class Aim:
+    """How far to go: until the effective size for the expected data is reached, or the chunks run out."""
+
+    effective: float
+    max_chunks: int
+    widening: float = 1.0  # the likelihood that decides what to keep is raised to 1 / widening
+    near: float = 0.0  # the effective size wanted below the edge
+
+
+def build_bank(prior: Prior, cells: Cells, successes: Floats, edge: float, seed: int, aim: Aim) -> Bank:
+    """`successes` are the data, or what is expected of the runs to come. `edge` is the widest window, on the p scale."""
+    trials, rho = cells.trials.astype(np.float64), cells.up_to(prior.n_max)
+    parts: list[tuple[Singles, Floats, Floats, Floats]] = []
+    far_logs, near_logs = np.empty(0), np.empty(0)
+    for chunk in range(aim.max_chunks):
+        rng = np.random.default_rng([seed, chunk, 1])
+        for near, (p, log_prior) in enumerate(_chunk(prior, edge, seed, chunk)):
+            if not len(p):
+                continue
+            floor, chance = _predict(p, cells, rho, rng)
+            log_odds, log_fail = _logs(chance)
+            likelihood = log_odds @ successes + log_fail @ trials
+            keep = np.exp(np.clip((likelihood - likelihood.max() + 2) / aim.widening, math.log(MIN_KEEP), 0))
+            kept = rng.random(len(p)) < keep
+            log_kept = log_prior[kept] - np.log(keep[kept])
+            parts.append((p[kept], floor[kept], log_kept, chance[kept]))
+            if near:
+                near_logs = np.append(near_logs, log_kept + likelihood[kept])
+            else:
+                far_logs = np.append(far_logs, log_kept + likelihood[kept])
+        logs = np.append(far_logs, near_logs)
+        reached = min(_effective(logs) / aim.effective, _effective(near_logs) / aim.near if aim.near else 1)
+        hopeless = _effective(logs) / (chunk + 1) * aim.max_chunks < aim.effective / 50
+        if reached >= 1 or hopeless or len(logs) * (prior.n_max + len(trials)) > MAX_KEPT_VALUES:
+            break
+    p, floor, log_prior, chance = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    order = np.argsort(p[:, 0], kind="stable")
+    return Bank(p[order], floor[order], log_prior[order], chance[order], (chunk + 1) * _chunk_size(prior))
+
+
+def _effective(logs: Floats) -> float:
+    return float(effective_size(to_weights(logs - logs.max()))) if len(logs) else 0.0
+
+
+def _chunk_size(prior: Prior) -> int:
+    return min(60_000, CHUNK_VALUES // prior.n_max)
+
+
+@functools.lru_cache(maxsize=12)
+def _chunk(prior: Prior, edge: float, seed: int, chunk: int) -> list[tuple[Singles, Floats]]:
+    """Curves above the edge and below it, each with the log of the prior mass that it stands for."""
+    rng, size = np.random.default_rng([seed, chunk, 0]), _chunk_size(prior)
+    mass = float(prior.mass_below(np.array([edge]))[0])
+    far = prior.draw(rng, size).astype(np.float32)
+    far = far[far[:, 0] >= edge]
+    near, weights = prior.draw_below(rng, int(NEAR_SHARE * size), edge)
+    return [
+        (far, np.full(len(far), math.log((1 - mass) / max(len(far), 1)))),
+        (near.astype(np.float32), np.log(np.maximum(weights, 1e-300) * mass / weights.sum())),
+    ]
+
+
+def _predict(p: Singles, cells: Cells, rho: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """As the Stan programs do. False alarms are drawn from their posterior given the blank trials alone."""
+    unseen = 1 - p.astype(np.float64)
+    miss, *scaled = (np.maximum(matrix[:, 0] + unseen @ matrix[:, 1:].T, 1e-300) for matrix in rho)
+    if scaled:
+        z = rng.standard_normal((len(p), 1))
+        miss = np.exp(
+            (1 - z * z) * np.log(miss) + z * (z - 1) / 2 * np.log(scaled[0]) + z * (z + 1) / 2 * np.log(scaled[1])
+        )
+    floor = np.full(len(p), cells.guess)
+    if cells.blanks:
+        floor = rng.beta(1 + cells.blank_yeses, 1 + cells.blanks - cells.blank_yeses, len(p))
+    return floor, np.clip(1 - (1 - floor[:, None]) * miss, 1e-15, 1 - 1e-15)
+
+
+def _logs(chance: Floats) -> tuple[Floats, Floats]:
+    log_fail = np.log(1 - chance)
+    return np.log(chance) - log_fail, log_fail

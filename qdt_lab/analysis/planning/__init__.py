@@ -1,0 +1,1 @@
+"""Design studies: what an experiment would show, found by simulating it many times."""

@@ -1,0 +1,60 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from qdt_lab.cli.options import OBSERVERS, DatabaseOption, FreshSeed, JsonFlag, RigOption
+from qdt_lab.cli.output import print_json
+
+
+def run(
+    rig: RigOption,
+    protocol: Annotated[str, typer.Option(help="A protocol file, or paper, training or yes-no.")],
+    subject: Annotated[str, typer.Option(help="A pseudonym, never a name.")],
+    db: DatabaseOption,
+    observer: Annotated[str | None, typer.Option(help=f"A simulated subject in place of a person: {OBSERVERS}")] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, max=10_000_000, help="The study's total, in place of the protocol's.")
+    ] = None,
+    seed: FreshSeed = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on after an interruption, without instructions or practice.")
+    ] = False,
+    dark_adaptation_minutes: Annotated[
+        float | None, typer.Option(min=0, help="In place of the protocol's; logged.")
+    ] = None,
+    sittings: Annotated[int | None, typer.Option(min=1, help="The most sittings for a simulated subject.")] = None,
+    note: Annotated[str | None, typer.Option(help="Free text, stored with the session.")] = None,
+    show_accuracy: Annotated[
+        bool, typer.Option("--show-accuracy", help="Show the running accuracy on the console.")
+    ] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Take a subject through what is left of a study.
+
+    A person does one sitting a run; a simulated subject goes on to the end.
+
+    \b
+    Example:
+      qdt-lab run --rig simulated --protocol paper --subject S01 --db lab.sqlite --observer binomial:0.05
+    """
+    from qdt_lab.cli.console import ExperimenterConsole
+    from qdt_lab.hardware.settings import load_rig
+    from qdt_lab.physics.observers import parse_observer
+    from qdt_lab.protocols.settings import load_protocol
+    from qdt_lab.protocols.study import SIGNALLED, Request, run_study
+
+    rig_file, protocol_file = load_rig(rig), load_protocol(protocol)
+    model = None if observer is None else parse_observer(observer)
+    request = Request(protocol_file, subject, model, trials, seed, resume, dark_adaptation_minutes, note, sittings)
+    title = f"{subject}, {protocol_file.settings.name}{' (simulated)' * (rig_file.settings.kind != 'real')}"
+    with ExperimenterConsole(title, show_accuracy) as screen:
+        progress = run_study(rig_file, db, request, screen.watch)
+    if json:
+        print_json(asdict(progress))
+    elif not progress.sessions:
+        print(f"{title}: all {progress.total:,} trials were done already. Raise --trials for more.")
+    else:
+        print(f"{title}: {progress.ended}, with {progress.done:,} of {progress.total:,} trials done. The light is off.")
+    if progress.ended == SIGNALLED:
+        raise typer.Exit(130)

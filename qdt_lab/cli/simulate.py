@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qdt_lab.cli.options import OBSERVERS, FreshSeed, numbers
+from qdt_lab.cli.output import refuse_database
+
+
+def simulate(
+    levels: Annotated[str, typer.Option(help="Mean photon numbers, with commas between them.")] = "1,1.75,2.5,3.25,4",
+    trials: Annotated[int, typer.Option(min=1, help="In all, shared equally among the levels.")] = 5000,
+    observer: Annotated[str, typer.Option(help=OBSERVERS)] = "binomial:0.05",
+    noise_sd: Annotated[float, typer.Option(help="Of the source, in photons.")] = 0.0,
+    seed: FreshSeed = None,
+    out: Annotated[Path | None, typer.Option(help="Left out, the table goes to stdout.", dir_okay=False)] = None,
+) -> None:
+    """Make a counts table from a model observer, with no rig.
+
+    \b
+    Example:
+      qdt-lab simulate --levels 1,2,3 --trials 5000 --observer binomial:0.05 --out counts.csv
+    """
+    import numpy as np
+
+    from qdt_lab import config
+    from qdt_lab.analysis.planning.study import DesignTable
+    from qdt_lab.store.truth import OBSERVER_COLUMN
+
+    given = {"levels": numbers(levels, "--levels"), "trials": trials, "observer": observer, "noise_sd": noise_sd}
+    design = config.validate(DesignTable, given, "The options").design()
+    counts = design.simulate(np.random.default_rng(seed))[["mean_photons", "trials", "successes"]]
+    counts = counts.rename(columns={"successes": "correct"}).assign(
+        simulated=1, **{OBSERVER_COLUMN: str(design.observer)}
+    )
+    text = counts.to_csv(index=False, lineterminator="\n")
+    if out:
+        refuse_database(out)
+        out.write_text(text, encoding="utf-8")
+    else:
+        print(text, end="")
