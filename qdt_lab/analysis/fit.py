@@ -106,7 +106,12 @@ def _by_weighting(problem: Problem, program: Program, draws: int) -> Fit | None:
     chains, size = [], 0.0
     for seed in rng.integers(2**31, size=CHAINS):
         bank = weighted.build_bank(
-            problem.prior, cells, successes, 2 * settings.window, int(seed), weighted.Aim(1.5 * draws, 12)
+            problem.prior,
+            cells,
+            successes,
+            2 * settings.window,
+            int(seed),
+            weighted.Aim(far=1.5 * draws, near=draws / 2),
         )
         weights = weighted.to_weights(bank.log_weights(successes[None], cells.trials.astype(np.float64)))[0]
         size += (effective := float(weighted.effective_size(weights)))

@@ -30,10 +30,13 @@ def hdi(ordered: Floats, mass: float) -> tuple[float, float]:
 def modes(draws: Floats) -> Floats:
     """For each column, the peak of a Gaussian kernel estimate, reflected at the ends so that a peak there is kept."""
     count, columns = draws.shape
-    low, width = draws.min(axis=0), np.maximum(np.ptp(draws, axis=0), 1e-30) / MODE_BINS
-    bins = np.minimum(((draws - low) / width).astype(np.intp), MODE_BINS - 1) + MODE_BINS * np.arange(columns)
+    rows = np.ascontiguousarray(draws.T)
+    low = rows.min(axis=1)
+    width = np.maximum(rows.max(axis=1) - low, 1e-30) / MODE_BINS
+    positions = (rows - low[:, None]) / width[:, None]
+    bins = np.minimum(positions.astype(np.intp), MODE_BINS - 1) + MODE_BINS * np.arange(columns)[:, None]
     histogram = np.bincount(bins.ravel(), minlength=MODE_BINS * columns).reshape(columns, MODE_BINS)
-    bandwidth = 1.2 * count ** (-1 / 5) * draws.std(axis=0) / width
+    bandwidth = 1.2 * count ** (-1 / 5) * positions.std(axis=1)
     kernel = np.exp(-0.5 * (np.pi * np.arange(MODE_BINS + 1) / MODE_BINS * bandwidth[:, None]) ** 2)
     smooth = np.fft.irfft(np.fft.rfft(np.hstack([histogram, histogram[:, ::-1]])) * kernel)[:, :MODE_BINS]
     peak = smooth.argmax(axis=1)

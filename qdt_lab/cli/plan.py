@@ -52,7 +52,7 @@ def plan(
         Path | None, typer.Option(help="A folder for the report, and for the optimised protocol.", file_okay=False)
     ] = None,
 ) -> None:
-    """Simulate an experiment many times, before anyone sits in the dark.
+    """Simulate a design many times, or optimise it.
 
     After an interruption, the same command goes on where it stopped.
 

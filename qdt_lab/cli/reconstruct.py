@@ -68,7 +68,7 @@ def reconstruct(
         Path | None, typer.Option(help="A folder for the report, its figures and the draws.", file_okay=False)
     ] = None,
 ) -> None:
-    """Find the accuracy for 1, 2, 3, ... photons, and weigh the evidence.
+    """Find the n-photon accuracies, and weigh the evidence.
 
     \b
     Examples:

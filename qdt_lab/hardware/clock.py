@@ -52,7 +52,8 @@ class VirtualClock(Clock):
         self.sleep_until(self._now_s + duration_s)
 
     def sleep_until(self, at_s: float) -> None:
-        self._now_s = max(self._now_s, at_s)
+        if at_s > self._now_s:
+            self._now_s = at_s
 
     def hit(self, at_s: float) -> float:
         self.sleep_until(at_s)

@@ -1,5 +1,6 @@
 """What the next trial is. Levels are balanced, but whatever a subject is asked about is a fresh coin toss."""
 
+import functools
 import zlib
 from dataclasses import dataclass
 
@@ -22,12 +23,13 @@ class Plan:
         return None if self.blank else self.target - 1
 
 
-def apportion(total: int, weights: list[float]) -> list[int]:
+@functools.lru_cache(maxsize=4)
+def apportion(total: int, weights: tuple[float, ...]) -> tuple[int, ...]:
     """Whole numbers in proportion to the weights, none of which falls as the total grows (Sainte-Lague)."""
     counts = [max(0, int(total * weight / sum(weights)) - len(weights)) for weight in weights]
     for _ in range(total - sum(counts)):
         counts[max(range(len(weights)), key=lambda i: weights[i] / (2 * counts[i] + 1))] += 1
-    return counts
+    return tuple(counts)
 
 
 class Schedule:
@@ -73,4 +75,4 @@ class Schedule:
         done = np.array([self._complete[level] for level in self.protocol.levels])
         size, lit = ROUND_PER_LEVEL * len(done), int(done.sum())
         horizon = min((lit // size + 1) * size, lit + self.left)
-        return np.asarray(np.maximum(apportion(horizon, self.protocol.weights) - done, 0))
+        return np.asarray(np.maximum(np.array(apportion(horizon, tuple(self.protocol.weights))) - done, 0))

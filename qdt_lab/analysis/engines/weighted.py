@@ -3,24 +3,26 @@
 Draws come in chunks, and only those that could carry weight are kept: each with a chance that follows a widened
 likelihood of the expected data, and a weight that makes up for that chance. The result is exact in the limit, and the
 memory is bounded. Curves with p_1 near zero are drawn apart, so that the Savage-Dickey window is never empty.
+Where too few draws would count, they come from an adapted proposal instead.
 """
 
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdt_lab.analysis.cells import Cells
-from qdt_lab.analysis.priors import Prior
+from qdt_lab.analysis.engines.adaptive import adapted_draws
+from qdt_lab.analysis.priors import PaperPrior, Prior
 from qdt_lab.physics.light import Floats
 
 Singles = NDArray[np.float32]
 CHUNK_VALUES = 600_000  # curves in a chunk, times their length
-NEAR_SHARE = 0.5  # as many draws again, in this proportion, are proposed with p_1 below the edge
 MIN_KEEP = 1e-4
-MAX_KEPT_VALUES = 6_000_000
+MAX_ADAPTED = 50_000
 LOWEST_LOG = -80.0  # further down, single-precision exponentials turn slow, and the weight is nil anyway
 
 
@@ -32,7 +34,6 @@ class Bank:
     floor: Floats  # the chance of success when nothing is seen
     log_prior: Floats  # weight, up to a constant; includes the likelihood of any blank trials
     chance: Floats  # (draws, cells)
-    drawn: int
 
     @functools.cached_property
     def _terms(self) -> tuple[Floats, Floats]:
@@ -79,68 +80,86 @@ def resample(weights: NDArray[np.floating], size: int, rng: np.random.Generator)
 
 @dataclass(frozen=True)
 class Aim:
-    """How far to go: until the effective size for the expected data is reached, or the chunks run out."""
+    """The effective sizes wanted for the expected data, above and below the edge, and how hard to try for them."""
 
-    effective: float
-    max_chunks: int
+    far: float
+    near: float
+    max_chunks: int = 3
     widening: float = 1.0  # the likelihood that decides what to keep is raised to 1 / widening
-    near: float = 0.0  # the effective size wanted below the edge
+
+
+class _Draws(NamedTuple):
+    p: Singles
+    floor: Floats
+    log_prior: Floats
+    chance: Floats
+    log_likelihood: Floats
+
+    @property
+    def effective(self) -> float:
+        logs = self.log_prior + self.log_likelihood
+        return float(effective_size(to_weights(logs - logs.max()))) if len(logs) else 0.0
 
 
 def build_bank(prior: Prior, cells: Cells, successes: Floats, edge: float, seed: int, aim: Aim) -> Bank:
     """`successes` are the data, or what is expected of the runs to come. `edge` is the widest window, on the p scale."""
-    trials, rho = cells.trials.astype(np.float64), cells.up_to(prior.n_max)
-    parts: list[tuple[Singles, Floats, Floats, Floats]] = []
-    far_logs, near_logs = np.empty(0), np.empty(0)
-    for chunk in range(aim.max_chunks):
-        rng = np.random.default_rng([seed, chunk, 1])
-        for near, (p, log_prior) in enumerate(_chunk(prior, edge, seed, chunk)):
-            if not len(p):
-                continue
-            floor, chance = _predict(p, cells, rho, rng)
-            log_odds, log_fail = _logs(chance)
-            likelihood = log_odds @ successes + log_fail @ trials
-            keep = np.exp(np.clip((likelihood - likelihood.max() + 2) / aim.widening, math.log(MIN_KEEP), 0))
-            kept = rng.random(len(p)) < keep
-            log_kept = log_prior[kept] - np.log(keep[kept])
-            parts.append((p[kept], floor[kept], log_kept, chance[kept]))
-            if near:
-                near_logs = np.append(near_logs, log_kept + likelihood[kept])
-            else:
-                far_logs = np.append(far_logs, log_kept + likelihood[kept])
-        logs = np.append(far_logs, near_logs)
-        reached = min(_effective(logs) / aim.effective, _effective(near_logs) / aim.near if aim.near else 1)
-        hopeless = _effective(logs) / (chunk + 1) * aim.max_chunks < aim.effective / 50
-        if reached >= 1 or hopeless or len(logs) * (prior.n_max + len(trials)) > MAX_KEPT_VALUES:
-            break
-    p, floor, log_prior, chance = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    rng, rho, trials = np.random.default_rng([seed, 1]), cells.up_to(prior.n_max), cells.trials.astype(np.float64)
+
+    def scored(p: NDArray[np.floating], log_prior: Floats) -> _Draws:
+        floor, chance = _predict(p, cells, rho, rng)
+        log_odds, log_fail = _logs(chance)
+        return _Draws(
+            p.astype(np.float32, copy=False), floor, log_prior, chance, log_odds @ successes + log_fail @ trials
+        )
+
+    def thinned(draws: _Draws) -> _Draws:
+        lead = draws.log_likelihood - draws.log_likelihood.max(initial=-np.inf)
+        keep = np.exp(np.clip((lead + 2) / aim.widening, math.log(MIN_KEEP), 0))
+        kept = rng.random(len(keep)) < keep
+        return _Draws(*(values[kept] for values in draws._replace(log_prior=draws.log_prior - np.log(keep))))  # type: ignore[arg-type]
+
+    def stratum(near: bool, wanted: float) -> _Draws:
+        chunks = []
+        for chunk in range(aim.max_chunks):
+            chunks.append(thinned(scored(*_chunk(prior, edge, near, seed, chunk))))
+            found = _Draws(*map(np.concatenate, zip(*chunks, strict=True)))
+            if not wanted * len(chunks) / aim.max_chunks / 3 <= found.effective < wanted:  # enough, or no hope of it
+                break
+        found = found._replace(log_prior=found.log_prior - math.log(len(chunks)))
+        if found.effective < wanted / 3 and isinstance(prior, PaperPrior) and not prior.truncated:
+            moved = adapted_draws(
+                prior,
+                (0.0, edge) if near else (edge, 1.0),
+                lambda p: scored(p, np.zeros(len(p))).log_likelihood / math.sqrt(aim.widening),
+                min(MAX_ADAPTED, round(10 * wanted)),
+                rng,
+            )
+            found = max(found, scored(*moved), key=lambda draws: draws.effective) if moved else found
+        return found
+
+    p, floor, log_prior, chance, _ = map(
+        np.concatenate, zip(stratum(True, aim.near), stratum(False, aim.far), strict=True)
+    )
     order = np.argsort(p[:, 0], kind="stable")
-    return Bank(p[order], floor[order], log_prior[order], chance[order], (chunk + 1) * _chunk_size(prior))
+    return Bank(p[order], floor[order], log_prior[order], chance[order])
 
 
-def _effective(logs: Floats) -> float:
-    return float(effective_size(to_weights(logs - logs.max()))) if len(logs) else 0.0
-
-
-def _chunk_size(prior: Prior) -> int:
-    return min(60_000, CHUNK_VALUES // prior.n_max)
-
-
-@functools.lru_cache(maxsize=12)
-def _chunk(prior: Prior, edge: float, seed: int, chunk: int) -> list[tuple[Singles, Floats]]:
-    """Curves above the edge and below it, each with the log of the prior mass that it stands for."""
-    rng, size = np.random.default_rng([seed, chunk, 0]), _chunk_size(prior)
+@functools.lru_cache(maxsize=16)
+def _chunk(prior: Prior, edge: float, near: bool, seed: int, chunk: int) -> tuple[Singles, Floats]:
+    """Curves below the edge or above it, each with the log of the prior mass that it stands for."""
+    rng, size = np.random.default_rng([seed, 0, chunk, near]), min(60_000, CHUNK_VALUES // prior.n_max)
     mass = float(prior.mass_below(np.array([edge]))[0])
+    if near:
+        p, weights = prior.draw_below(rng, size // 2, edge)
+        return p.astype(np.float32), np.log(np.maximum(weights, 1e-300) * mass / weights.sum())
     far = prior.draw(rng, size).astype(np.float32)
     far = far[far[:, 0] >= edge]
-    near, weights = prior.draw_below(rng, int(NEAR_SHARE * size), edge)
-    return [
-        (far, np.full(len(far), math.log((1 - mass) / max(len(far), 1)))),
-        (near.astype(np.float32), np.log(np.maximum(weights, 1e-300) * mass / weights.sum())),
-    ]
+    return far, np.full(len(far), math.log((1 - mass) / len(far)))
 
 
-def _predict(p: Singles, cells: Cells, rho: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _predict(
+    p: NDArray[np.floating], cells: Cells, rho: list[Floats], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """As the Stan programs do. False alarms are drawn from their posterior given the blank trials alone."""
     unseen = 1 - p.astype(np.float64)
     miss, *scaled = (np.maximum(matrix[:, 0] + unseen @ matrix[:, 1:].T, 1e-300) for matrix in rho)

@@ -72,7 +72,7 @@ def ratios(fit: Fit, windows: list[float]) -> list[Ratio]:
     weighed: list[Ratio | None] = [None] * len(windows)
     if problem.settings.model == "paper":
         weighed = by_weighting(
-            problem.cells, problem.prior, windows, problem.settings.seed, weighted.Aim(4000, 4, near=4000)
+            problem.cells, problem.prior, windows, problem.settings.seed, weighted.Aim(far=4000, near=4000)
         )
     return [
         ratio
@@ -103,7 +103,9 @@ def savage_dickey(fit: Fit) -> dict[str, Any]:
         [ratio] = (
             [found[windows.index(window)]]
             if own
-            else by_weighting(problem.cells, prior, [window], problem.settings.seed, weighted.Aim(300, 2))
+            else by_weighting(
+                problem.cells, prior, [window], problem.settings.seed, weighted.Aim(far=600, near=300, max_chunks=1)
+            )
         )
         by_prior.append(
             {"prior": name} | (asdict(ratio) if ratio else {"db": None, "error_db": None, "method": "not computed"})

@@ -27,10 +27,10 @@ from qdt_lab.physics.light import Floats
 Kind = Literal["merits", "ratio", "test"]  # all four figures of merit; the success rate alone; the prior-free test
 Sums = dict[str, float]
 
-SHARED_BANK = weighted.Aim(effective=4000, max_chunks=12, widening=4.0, near=0.0)
-OWN_BANK = weighted.Aim(effective=1000, max_chunks=12, near=50)
-MIN_EFFECTIVE, MIN_EFFECTIVE_IN_WINDOW = 300, 20
-DECISIVE_DB = 10.0  # this far past the threshold, a rough ratio decides as well as a precise one
+SHARED_BANK = weighted.Aim(far=5000, near=1000, widening=5.0)
+OWN_BANK = weighted.Aim(far=1500, near=300, max_chunks=1)
+MIN_EFFECTIVE, MIN_EFFECTIVE_FOR_RATIO = 200, 30
+PRECISE_DB = 1.0  # a ratio with a larger error has to be four errors away from the threshold
 RESAMPLED = 3000
 WORKING_VALUES = 500_000  # runs times draws at a time, which stays in the processor's cache
 HDI_FLOOR = 0.501  # the paper averages only the HDIs that start above this
@@ -119,8 +119,10 @@ class Weigher:
         weights = weighted.to_weights(logs)
         log_shares, in_window = weighted.window_share(logs, weights.sum(axis=1), bank.below(2 * self.design.window))
         ratios = savage_dickey.DB * (log_shares - self.log_mass)
-        decided = (in_window >= MIN_EFFECTIVE_IN_WINDOW) | (ratios < self.design.threshold_db - DECISIVE_DB)
-        good = decided & (weighted.effective_size(weights) >= MIN_EFFECTIVE)
+        sizes = weighted.effective_size(weights)
+        errors = savage_dickey.DB * np.sqrt(1 / np.maximum(in_window, 1e-9) + 1 / sizes)
+        decided = (errors <= PRECISE_DB) | (np.abs(ratios - self.design.threshold_db) > 4 * errors)
+        good = decided & (sizes >= (MIN_EFFECTIVE if self.draws else MIN_EFFECTIVE_FOR_RATIO))
         return [
             Run(float(ratio), bank.p[weighted.resample(row, RESAMPLED, rng)].astype(np.float64) if self.draws else None)
             if ok

@@ -14,7 +14,7 @@ from typing import Any
 from qdt_lab.analysis.planning.runs import Batch, Sums, needs_stan, run_batch
 from qdt_lab.errors import QdtError
 
-FEW_RUNS = 3000  # fewer weighted runs than this are done before worker processes would have started
+FEW_RUNS = 2000  # fewer weighted runs than this are done before worker processes would have started
 
 
 class Workers:

@@ -9,7 +9,22 @@ from qdt_lab.hardware.drivers.base import MAX_STALE_REPLIES, DriverOptions
 from qdt_lab.hardware.errors import InstrumentError, NoAnswer
 from qdt_lab.hardware.roles import Attenuator
 
-_STATUS = ["ok", "link time-out", "mechanical time-out", "bad command", "bad value", "isolated", "out of isolation", "initialisation error", "too hot", "busy", "sensor error", "motor error", "beyond travel", "over-current"]
+_STATUS = [
+    "ok",
+    "link time-out",
+    "mechanical time-out",
+    "bad command",
+    "bad value",
+    "isolated",
+    "out of isolation",
+    "initialisation error",
+    "too hot",
+    "busy",
+    "sensor error",
+    "motor error",
+    "beyond travel",
+    "over-current",
+]
 MOVE_S = 2.0
 
 

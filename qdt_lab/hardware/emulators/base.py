@@ -62,7 +62,7 @@ class Emulator(ABC):
 
     def split(self, text: str) -> tuple[list[str], str]:
         """The complete commands in `text`, and what is left over."""
-        *lines, rest = re.split(r"[\r\n]", text)
+        *lines, rest = text.replace("\r", "\n").split("\n")
         return [line for line in lines if line], rest
 
     def receive(self, data: bytes) -> None:
@@ -77,8 +77,8 @@ class Emulator(ABC):
     def transmit(self) -> bytes:
         """Everything that is due by now."""
         text = ""
-        with self.bench.lock:
-            while self.next_due_s() <= self.bench.clock.now():
+        while self._outbox and self._outbox[0][0] <= self.bench.clock.now():
+            with self.bench.lock:
                 text += _text(self._outbox.popleft()[1])
         return text.encode("latin-1")
 

@@ -135,6 +135,8 @@ class ScpiEmulator(Emulator):
                 self.errors.append((refusal.args[0], refusal.args[1]))
         if not replies:
             return ""
+        if len(replies) == 1 and isinstance(replies[0], str):
+            return replies[0] + "\n"
         return lambda: ";".join(reply if isinstance(reply, str) else reply() for reply in replies) + "\n"
 
     def _search(self, header: str) -> Handler | None:

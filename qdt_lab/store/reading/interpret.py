@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qdt_lab.errors import QdtError
 from qdt_lab.store.reading.grid import Format, Grid
+from qdt_lab.store.reading.roles import ALIASES
 from qdt_lab.store.reading.values import MISSING, Column, decimal_mark
 
 MAX_TRIALS_IN_ALL = 2_000_000_000
@@ -90,7 +91,12 @@ class _Table:
         self._describe(frame, flashes)
         if empty := int((frame["trials"] == 0).sum()):
             self.notes.append(f"Left out: {empty:,} row(s) of 0 trials.")
-        return Trials(frame[frame["trials"] > 0], task, self.notes, self.taken)
+        return Trials(
+            frame[frame["trials"] > 0],
+            task,
+            self.notes,
+            {role: self.taken[role] for role in ALIASES if role in self.taken},
+        )
 
     def _header(self) -> str:
         names = [name for name in self.grid.header if name]
