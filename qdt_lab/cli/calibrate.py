@@ -49,8 +49,7 @@ def calibrate(
                 guide.automatic_operator(bench)(step)
 
         found = procedure.calibrate(bench, operator, say)
-        identity = {"rig_name": found.rig_name, "rig_fingerprint": found.rig_fingerprint, "simulated": found.simulated}
-        number = queries.add_calibration(database, file.text, found.model_dump_json(), **identity)
+        number = queries.add_calibration(database, file.text, found.model_dump_json())
     page = write_calibration_report(found, number, report or db.with_name(f"{db.stem}-calibration-{number}.html"))
     flash_s = found.flash.commanded_s
     (low, high), error = found.reach(flash_s), found.scale_rel_sd(flash_s)

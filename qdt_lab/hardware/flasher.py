@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from qdt_lab.errors import QdtError
-from qdt_lab.hardware.beam import SHUTTER_TRAVEL_S, Beam, Exposure, Reading, whole_ms
+from qdt_lab.hardware.beam import SHUTTER_TRAVEL_S, Beam, Exposure, Reading, Setting, whole_ms
 from qdt_lab.hardware.calibration.record import Calibration
 from qdt_lab.hardware.errors import InstrumentError
 from qdt_lab.hardware.rig import Rig
@@ -65,7 +65,7 @@ class Flasher:
                     f"to {most:.3g}, in steps if it has a wheel and no "
                     "laser.min_power_w. Change the protocol's levels, or change the filters and calibrate."
                 )
-            self.beam.require_safe(self._exposure(wanted_w))
+            self.beam.require_safe(self._exposure(wanted_w, curve.nearest(wanted_w)))
 
     def wake(self) -> None:
         """To be called after each start of the rig."""
@@ -202,6 +202,10 @@ class Flasher:
         if abs(change) > max(0.03, 6 * prepared.mean_photons_sd / prepared.mean_photons):
             raise InstrumentError(f"The power changed by {change:+.0%} during a trial. Check the laser and the gate.")
 
-    def _exposure(self, pickoff_w: float) -> Exposure:
-        route = self.calibration.combined
-        return Exposure(pickoff_w * route.transmission * (1 + 3 * route.rel_sd))
+    def _exposure(self, pickoff_w: float, setting: Setting | None = None) -> Exposure:
+        """At the top of the calibration's uncertainty, and through a wheel's clearest slot."""
+        route, setting = self.calibration.combined, setting or self.beam.setting
+        assert setting is not None
+        return Exposure(
+            pickoff_w * route.transmission * (1 + 3 * route.rel_sd) * self.calibration.curve.headroom(setting)
+        )

@@ -1,5 +1,6 @@
 """Questions put to the database, other than the trial table."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,9 +39,11 @@ class SessionSummary:
     warnings: list[str]
 
 
-def add_calibration(database: Database, rig_file: str, record: str, **identity: Any) -> int:
-    row = {"created_at": timestamp(), "software_version": VERSION, "rig_file": rig_file, "record": record, **identity}
-    return database.add((calibrations, row))
+def add_calibration(database: Database, rig_file: str, record: str) -> int:
+    """`record` is the calibration as JSON."""
+    known = json.loads(record)
+    row = {name: known[name] for name in ("created_at", "rig_name", "rig_fingerprint", "simulated")}
+    return database.add((calibrations, {**row, "software_version": VERSION, "rig_file": rig_file, "record": record}))
 
 
 def newest_calibration(database: Database, rig_name: str) -> tuple[int, str]:

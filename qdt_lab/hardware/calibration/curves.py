@@ -26,6 +26,9 @@ class WaveplateCurve(Section):
             self.floor_w + self.span_w * math.sin(2 * math.radians((setting.position or 0) - self.extinction_deg)) ** 2
         )
 
+    def headroom(self, setting: Setting) -> float:
+        return 1.0
+
     def nearest(self, pickoff_w: float) -> Setting:
         share = min(max((pickoff_w - self.floor_w) / self.span_w, DARKEST_SHARE), 1.0)
         return Setting(self.extinction_deg + math.degrees(math.asin(math.sqrt(share))) / 2, self.laser_w)
@@ -44,13 +47,17 @@ class SteppedCurve(Section):
     def predict_w(self, setting: Setting) -> float:
         return self.shares[round(setting.position or 1) - 1] * (self.slope * setting.laser_w + self.offset_w)
 
+    def headroom(self, setting: Setting) -> float:
+        """How many times brighter the light gets if someone presses the wheel's buttons, which software cannot lock."""
+        return 1 / self.shares[round(setting.position or 1) - 1]
+
     def nearest(self, pickoff_w: float) -> Setting:
         settings = []
         for slot, share in enumerate(self.shares, start=1):
             laser_w = min(max((pickoff_w / share - self.offset_w) / self.slope, self.min_laser_w), self.max_laser_w)
             settings.append(Setting(slot if len(self.shares) > 1 else None, laser_w))
-        # Of the slots that reach the level, the one that lets the laser run highest, where it is steadiest.
-        return min(settings, key=lambda s: (round(abs(self.predict_w(s) / pickoff_w - 1), 6), -s.laser_w))
+        # Of the slots that reach the level, the clearest, so that a wheel turned by hand adds the least light.
+        return min(settings, key=lambda s: (round(abs(self.predict_w(s) / pickoff_w - 1), 6), s.laser_w))
 
 
 Curve = WaveplateCurve | SteppedCurve

@@ -86,7 +86,9 @@ def calibrate(rig: Rig, operator: Operator, announce: Callable[[str], None] = la
         warnings=[],
         raw=raw,
     )
-    return found.model_copy(update={"problems": _problems(found), "warnings": _warnings(found)})
+    return found.model_copy(
+        update={"problems": _problems(found), "warnings": _warnings(found, settings.limits.ceiling_w)}
+    )
 
 
 def combine(routes: dict[str, Route]) -> tuple[Route, float | None]:
@@ -115,8 +117,13 @@ def _problems(found: Calibration) -> list[str]:
     return problems
 
 
-def _warnings(found: Calibration) -> list[str]:
+def _warnings(found: Calibration, ceiling_w: float) -> list[str]:
     warnings = []
+    if (most_w := found.curve.predict_w(brightest(found.curve)) * found.combined.transmission) >= ceiling_w:
+        warnings.append(
+            f"At its brightest the rig gives {most_w:.2g} W at the cornea, over limits.ceiling_w, and software cannot stop "
+            "a change while the shutter is open. Add fixed filters."
+        )
     floor_w = 100 * found.meter_noise_w
     worst = max(abs(p.measured_w - p.fitted_w) / max(abs(p.fitted_w), floor_w) for p in found.curve_points)
     if worst > 0.15:

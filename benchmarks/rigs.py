@@ -1,0 +1,56 @@
+"""Rigs and protocols made up on the spot."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from qdt_lab import config
+from qdt_lab.bundled import Folder
+from qdt_lab.hardware.calibration.guide import automatic_operator
+from qdt_lab.hardware.calibration.procedure import calibrate
+from qdt_lab.hardware.calibration.record import Calibration
+from qdt_lab.hardware.rig import connect
+from qdt_lab.hardware.settings import RigFile, load_rig
+from qdt_lab.protocols.settings import ProtocolFile, load_protocol
+from qdt_lab.store import queries
+from qdt_lab.store.database import open_database
+
+BRIEF = {"readings": 8, "count_s": 0.2, "count_repeats": 2}
+
+
+def rig(folder: Path, base: str = "simulated", **changes: Any) -> RigFile:
+    """A bundled rig with some keys changed. A table is merged into the one of its name, and None removes one."""
+    return load_rig(_write(folder / "rig.toml", base, "hardware", changes))
+
+
+def protocol(folder: Path, base: str = "paper", **changes: Any) -> ProtocolFile:
+    return load_protocol(_write(folder / "protocol.toml", base, "protocols", changes))
+
+
+def calibrated(file: RigFile, seed: int = 1) -> Calibration:
+    with connect(file, seed) as bench:
+        return calibrate(bench, automatic_operator(bench))
+
+
+def store(path: Path, file: RigFile, calibration: Calibration) -> Path:
+    with open_database(path, "create") as database:
+        queries.add_calibration(database, file.text, calibration.model_dump_json())
+    return path
+
+
+def _write(path: Path, base: str, folder: Folder, changes: dict[str, Any]) -> Path:
+    table = tomllib.loads(config.locate(base, folder).read_text(encoding="utf-8"))
+    for key, value in changes.items():
+        table[key] = table.get(key, {}) | value if isinstance(value, dict) else value
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(
+        "".join(f"{key} = {_toml(value)}\n" for key, value in table.items() if value is not None), encoding="utf-8"
+    )
+    return path
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items() if item is not None) + "}"
+    return "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
