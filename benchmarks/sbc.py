@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from threadpoolctl import threadpool_limits
 
 from qdt_lab.analysis.engines import stan
 from qdt_lab.analysis.fit import fit
@@ -131,11 +132,9 @@ def uniformity(found: list[dict[str, float]]) -> float:
 
 
 if __name__ == "__main__":
-    RUNS = 500
-    with ProcessPoolExecutor() as pool:
-        results = {
-            name: uniformity(list(pool.map(ranks, [name] * RUNS, range(RUNS), chunksize=10))) for name in VARIANTS
-        }
-    for name, p_value in results.items():
-        print(f"{name}: p = {p_value:.3f} over {RUNS} runs")
-    raise SystemExit(min(results.values()) < 0.05 / len(results))
+    RUNS, p_values = 500, []
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        for name in VARIANTS:
+            p_values.append(uniformity(list(pool.map(ranks, [name] * RUNS, range(RUNS), chunksize=10))))
+            print(f"{name}: p = {p_values[-1]:.3f} over {RUNS} runs", flush=True)
+    raise SystemExit(min(p_values) < 0.05 / len(p_values))

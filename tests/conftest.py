@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from benchmarks import rigs
+from qdt_lab.hardware.settings import load_rig
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
@@ -34,3 +37,22 @@ def qdt():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Locks and journals of one test process stay apart from the user's and from the other processes'."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", os.environ.get("QDT_TEST_CACHE") or str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def calibration():
+    return rigs.calibrated(load_rig("simulated"))
+
+
+@pytest.fixture
+def lab(tmp_path, calibration):
+    """A database that holds a calibration of the bundled simulated rig."""
+    return rigs.store(tmp_path / "lab.sqlite", load_rig("simulated"), calibration)

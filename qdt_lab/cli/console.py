@@ -53,7 +53,7 @@ class ExperimenterConsole:
     def panel(self, status: Status) -> RenderableType:
         rows = [(f"{level:g}", f"{total / n:.3f}", n) for level, (n, total) in sorted(status.delivered.items())]
         parts: list[RenderableType] = [
-            Text(_headline(status), "bold"),
+            Text(_headline(status).replace(": ", "\n", 1), "bold"),
             ProgressBar(status.total, status.done),
             Text(self._figures(status)),
             table(["Nominal photons", "Delivered, mean", "Trials"], rows),

@@ -141,7 +141,7 @@ class Sitting:
         self.warn(f"Trial held, light off. {error}")
         self.subject.signal("void")
         if self._faults >= MAX_FAULTS_IN_A_ROW:
-            self._enter("held: mend the rig, then press the pause key")
+            self._enter("held (mend the rig, then press the pause key)")
             if not self.subject.await_repair(self._deadline_s) and not self.control.stop:
                 raise error
             self._faults = 0

@@ -60,6 +60,13 @@ class Emulator(ABC):
             self.active.add(kind)
             self.react({kind})
 
+    def mend(self) -> None:
+        """End all faults."""
+        with self.bench.lock:
+            self._injected.clear()
+            changed, self.active, self.unplugged = self.active, set(), False
+            self.react(changed)
+
     def split(self, text: str) -> tuple[list[str], str]:
         """The complete commands in `text`, and what is left over."""
         *lines, rest = text.replace("\r", "\n").split("\n")

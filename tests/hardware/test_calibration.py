@@ -1,0 +1,144 @@
+import dataclasses
+import datetime
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks import rigs
+from benchmarks.calibration_coverage import errors_in_sd
+from qdt_lab.errors import QdtError
+from qdt_lab.hardware.calibration.guide import automatic_operator
+from qdt_lab.hardware.calibration.procedure import calibrate
+from qdt_lab.hardware.emulators.bench import Truth
+from qdt_lab.hardware.rig import connect
+from qdt_lab.hardware.settings import load_rig
+from tests.helpers import new_lab, run, sql, trials_of
+
+
+def calibrate_with(file, slip=lambda step: step, tamper=lambda rig: None):
+    with connect(file, 1) as rig:
+        tamper(rig)
+        return calibrate(rig, lambda step: automatic_operator(rig)(slip(step)))
+
+
+def test_it_finds_the_hidden_truth(calibration):
+    truth = Truth.draw(load_rig("simulated").settings)
+    assert calibration.curve.extinction_deg == pytest.approx(truth.extinction_deg, abs=0.05)
+    assert [od for _, _, od in calibration.optical_densities] == pytest.approx(-np.log10(truth.filters), abs=0.005)
+    assert calibration.flash.effective_s == pytest.approx(1e-3 + truth.flash_offset_s, abs=4 * calibration.flash.sd_s)
+    assert abs(calibration.routes_z) < 3 and not calibration.problems
+    assert calibration.counting.dark_counts_per_s == pytest.approx(80, abs=12)
+
+
+@pytest.mark.parametrize("base", ["simulated", "simulated-shutter"])
+def test_the_stated_uncertainty_covers_the_truth_by_each_route(tmp_path, base):
+    benches = 80
+    for route, z in errors_in_sd(tmp_path, benches, base, calibration=rigs.BRIEF).items():
+        assert np.mean(np.abs(z) < 1.96) > 0.95 - 3 * math.sqrt(0.95 * 0.05 / benches), route
+        assert np.std(z) == pytest.approx(1, abs=3 / math.sqrt(2 * benches)), route
+
+
+@pytest.mark.parametrize("gain", [0.8, 1.2])
+@pytest.mark.parametrize("base", ["simulated", "simulated-shutter"])
+def test_logged_photons_follow_a_laser_that_drifted_20_percent(tmp_path, base, gain):
+    _, db = new_lab(tmp_path, base, calibration={})
+    drifted = rigs.rig(
+        tmp_path, base, simulation={"laser_gain": gain, "laser_drift": 0.1, "laser_drift_period_s": 3000.0}
+    )
+    run(db, 150, drifted)
+    table = trials_of(db).assign(
+        truth=[row[0] for row in sql(db, "SELECT true_mean_photons FROM simulated_trials ORDER BY trial_id")]
+    )
+    ratio = (table.mean_photons + table.leak_photons) / table.truth
+    assert abs(ratio.mean() - 1) < 3 * table.scale_rel_sd[0]
+    assert 0.5 < ((ratio - ratio.mean()) / (table.mean_photons_sd / table.mean_photons)).std() < 1.5
+    assert (table.mean_photons / table.nominal_mean_photons).mean() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("simulation", "warning"),
+    [
+        ({"stray_photons_per_s": 500.0}, "stray photons/s arrive with the shutter open"),
+        ({"gate_leakage": 1e-3}, "closed gate leaks"),
+        ({"laser_noise": 0.09}, "paper asks for under 5%"),
+        ({"laser_noise": 0.04}, "not Poissonian"),
+    ],
+)
+def test_a_poor_bench_is_reported(tmp_path, simulation, warning):
+    assert warning in " ".join(calibrate_with(rigs.rig(tmp_path, simulation=simulation)).warnings)
+
+
+def test_leakage_is_measured_and_logged(tmp_path):
+    file, db = new_lab(tmp_path, simulation={"gate_leakage": 1e-4})
+    run(db, 5, file)
+    table = trials_of(db)
+    assert (table.leak_photons / table.mean_photons).to_numpy() == pytest.approx(1e-4 * 1.201 / 1e-3, rel=0.1)
+
+
+def test_routes_that_disagree_bar_the_calibration(tmp_path):
+    def misalign(rig):
+        rig.emulation.bench.truth = dataclasses.replace(rig.emulation.bench.truth, efficiency=0.3)
+
+    file = rigs.rig(tmp_path)
+    db = rigs.store(tmp_path / "lab.sqlite", file, calibrate_with(file, tamper=misalign))
+    with pytest.raises(QdtError, match="routes disagree"):
+        run(db, 5, file)
+
+
+def test_a_wrong_filter_is_noticed(tmp_path):
+    found = calibrate_with(
+        rigs.rig(tmp_path), lambda step: dataclasses.replace(step, filters=[3]) if step.filters == [0] else step
+    )
+    assert "Filter 'A'" in found.problems[0]
+
+
+def test_filters_that_were_not_put_back_are_noticed(tmp_path):
+    with pytest.raises(QdtError, match="Put ALL of them back"):
+        calibrate_with(
+            rigs.rig(tmp_path),
+            lambda step: dataclasses.replace(step, filters=[0]) if "back in" in step.instruction else step,
+        )
+
+
+def test_hands_go_in_only_with_the_light_off(tmp_path):
+    steps = []
+    with connect(rigs.rig(tmp_path, calibration=rigs.BRIEF), 1) as rig:
+        calibrate(rig, lambda step: (steps.append(rig.emulation.bench.light_is_on()), automatic_operator(rig)(step)))
+    assert len(steps) == 12 and not any(steps)
+    assert rig.emulation.bench.peak_eye_w() == 0
+
+
+def test_run_refuses_a_calibration_that_does_not_hold(tmp_path, calibration, lab):
+    file = load_rig("simulated")
+    with pytest.raises(QdtError, match="another rig"):
+        run(lab, 5, rigs.rig(tmp_path, laser={"power_w": 0.01}))
+    changes = {
+        "h old": {"created_at": calibration.created_at - datetime.timedelta(days=8)},
+        "another meter": {"instruments": calibration.instruments | {"meter": "the old head"}},
+    }
+    for message, change in changes.items():
+        with pytest.raises(QdtError, match=message):
+            run(rigs.store(lab, file, calibration.model_copy(update=change)), 5)
+    assert sql(lab, "SELECT count(*) FROM calibrations") == [(3,)] and trials_of(lab).empty
+
+
+@pytest.mark.parametrize("level", [0.01, 500.0])
+def test_run_refuses_a_level_out_of_reach(tmp_path, lab, level):
+    with pytest.raises(QdtError, match=f"cannot give {level:g} photons: it reaches from"):
+        run(lab, 5, protocol=rigs.protocol(tmp_path, levels=[1.0, level]))
+
+
+def test_run_refuses_timing_that_a_shutter_cannot_make(tmp_path):
+    file, db = new_lab(tmp_path, "simulated-shutter")
+    for timing, message in (({"flash_s": 0.001}, "0.01 s or more"), ({"interval_spacing_s": 0.3}, "between intervals")):
+        with pytest.raises(QdtError, match=message):
+            run(db, 5, file, rigs.protocol(tmp_path, timing=timing))
+
+
+def test_a_cobolt_with_a_wheel_and_a_gate_gives_its_levels(tmp_path):
+    file, db = new_lab(tmp_path, laser={"driver": "cobolt", "min_power_w": 0.002}, attenuator={"driver": "fw102c"})
+    run(db, 10, file)
+    table = trials_of(db)
+    assert set(table.status) == {"practice", "complete"}
+    assert (table.mean_photons / table.nominal_mean_photons).between(0.95, 1.05).all()

@@ -1,0 +1,57 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qdt_lab
+
+MAY_IMPORT = {
+    "physics": set(),
+    "hardware": {"physics"},
+    "store": {"physics"},
+    "protocols": {"physics", "hardware", "store"},
+    "analysis": {"physics", "store"},
+    "report": {"physics", "hardware", "analysis"},
+}
+
+
+def imports(package):
+    for path in Path(qdt_lab.__file__).with_name(package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_no_import_runs_against_the_flow(package):
+    used = {name.split(".")[1] for name in imports(package) if name.startswith("qdt_lab.")}
+    assert used & {*MAY_IMPORT, "cli"} <= MAY_IMPORT[package] | {package}
+
+
+def test_analysis_knows_nothing_of_psychopy_or_the_simulations_truth():
+    assert not [name for name in imports("analysis") if "psychopy" in name or "truth" in name or "queries" in name]
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, qdt_lab.cli.main; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"numpy", "pandas", "scipy", "sqlalchemy", "pydantic", "matplotlib", "psychopy"}
+
+
+def test_the_public_names():
+    public = {name for name in qdt_lab.__all__ if getattr(qdt_lab, name)}
+    assert public == {
+        "reconstruct",
+        "write_report",
+        "Settings",
+        "Selection",
+        "Format",
+        "Result",
+        "Estimate",
+        "QdtError",
+        "__version__",
+    }
