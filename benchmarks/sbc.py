@@ -97,20 +97,21 @@ def _simulate(
             p = 1 - np.cumprod(((1 - p) / np.append(1, 1 - p[:-1])) ** factors)
         curve = np.concatenate([[0], p, [P_MIN + (1 - P_MIN) * truth.get("extra", 1), 1]])
         for level in levels:
-            mean, many = scale * level, 200_000 if variant == "overdispersed" else TRIALS
+            mean = scale * level
             if settings.light == "poisson":
-                photons = rng.binomial(rng.poisson(mean, many), truth.get("eta", 1.0))
+                photons = rng.binomial(rng.poisson(mean, TRIALS), truth.get("eta", 1.0))
             else:
                 photons = (
-                    rng.geometric(1 / (1 + mean), many) - 1
+                    rng.geometric(1 / (1 + mean), TRIALS) - 1
                     if settings.light == "thermal"
-                    else rng.binomial(1, mean, many)
+                    else rng.binomial(1, mean, TRIALS)
                 )
             guess = truth.get("false_alarm", 0.5)
             chance = guess + (1 - guess) * curve[np.minimum(photons, len(curve) - 1)]
             if variant == "overdispersed":
                 size = 1 / truth["dispersion"] ** 2 - 1
-                chance = rng.beta(size * chance.mean(), size * (1 - chance.mean()) + 1e-9)
+                wrong = stats.poisson.pmf(np.arange(N_MAX + 1), mean) @ (1 - curve[: N_MAX + 1]) / 2
+                chance = rng.beta(size * (1 - wrong), size * wrong)
             successes = int(np.sum(rng.random(TRIALS) < chance))
             rows.append(
                 {

@@ -73,7 +73,7 @@ class StudySettings(config.Section):
     title: str = ""
     runs: Annotated[PositiveInt, Field(le=MAX_RUNS)] = 100
     false_alarms: bool = True
-    design: DesignTable = DesignTable()
+    design: dict[str, Any] = Field(default_factory=dict)  # a DesignTable, once each point of the sweep is laid over it
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         default_factory=dict
     )  # the first key is the x axis
@@ -96,10 +96,10 @@ def load_studies(name_or_path: str | Path, as_part: bool = False) -> list[Study]
         return [study for part in settings.parts for study in load_studies(file.path.parent / part, as_part=True)]
     if math.prod(map(len, settings.sweep.values())) > MAX_POINTS:
         raise QdtError(f"{file.path}: the sweep has more than the limit of {MAX_POINTS} points. Use fewer values.")
-    points, base = [], settings.design.model_dump(exclude_unset=True)
+    points = []
     for values in itertools.product(*settings.sweep.values()):
         swept = dict(zip(settings.sweep, values, strict=True))
-        table = config.validate(DesignTable, base | swept, f"{file.path}, [sweep]")
+        table = config.validate(DesignTable, settings.design | swept, f"{file.path}, in [design] or [sweep]")
         try:
             points.append((swept, checked(table.design())))
         except QdtError as error:

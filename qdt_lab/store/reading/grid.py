@@ -118,8 +118,8 @@ def _from_workbook(path: Path, form: Format) -> Grid:
 
 def _header(rows: Sequence[list[str]], form: Format) -> tuple[tuple[int, int, int], int]:
     """How much like a table these rows are, and the index of the likeliest header."""
-    if not rows or max(map(len, rows)) > MAX_COLUMNS:
-        return (0, 0, 0), 0
+    if (widest := max(map(len, rows), default=0)) > MAX_COLUMNS or not rows:
+        return (0, 0, widest), 0
     scores = [(len(roles.candidates(row, form.columns)), sum(bool(cell.strip()) for cell in row)) for row in rows]
     best = scores.index(max(scores))
     numeric = sum(all(_NUMERIC.fullmatch(c) for c in row if c) and sum(map(bool, row)) == 3 for row in rows)

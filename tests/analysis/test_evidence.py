@@ -1,0 +1,159 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, optimize, stats
+
+from benchmarks import error_rates
+from qdt_lab import Settings, reconstruct
+from qdt_lab.analysis.cells import pool
+from qdt_lab.analysis.evidence.monotone import Monotone
+from qdt_lab.analysis.evidence.observers import compare_observers
+from qdt_lab.analysis.evidence.prior_free import prior_free
+from qdt_lab.analysis.planning.merits import simulate
+from qdt_lab.analysis.planning.workers import Workers
+from qdt_lab.physics.light import Heralded, Poisson
+from tests.helpers import CASE_A, CASE_B
+
+QUICK = Settings(draws=300)
+
+
+def cells(means, trials, successes, task="2ifc", light=None):
+    return pool(
+        pd.DataFrame({"mean_photons": means, "trials": trials, "successes": successes}), task, light or Poisson()
+    )
+
+
+@given(
+    st.lists(st.integers(0, 200), min_size=4, max_size=4),
+    st.sampled_from(["2ifc", "yes-no"]),
+    st.sampled_from([None, 0.0, 0.1]),
+)
+def test_no_general_optimiser_beats_the_monotone_fit(successes, task, first):
+    model = Monotone(cells([0, 0.5, 1.5, 3], 200, successes, task))
+    found, size = model.fit(model.successes, first), model.matrix.shape[1]
+
+    def cost(shares):
+        return -stats.binom.logpmf(
+            model.successes, model.trials, np.clip(model.matrix @ shares, 1e-12, 1 - 1e-12)
+        ).sum()
+
+    bounds = [(0, 1) if first is None else (first, first)] + [(0, 1)] * (size - 1)
+    rival = optimize.minimize(
+        cost, found.shares, bounds=bounds, constraints={"type": "eq", "fun": lambda s: s.sum() - 1}
+    ).x.clip(0)
+    assert found.shares.min() >= 0 and found.shares.sum() == pytest.approx(1)
+    assert cost(found.shares) <= cost(rival / rival.sum()) + 0.01
+
+
+def test_the_profile_interval_of_a_heralded_source_is_the_binomial_one():
+    found = prior_free(cells([1.0], 10_000, 5500, light=Heralded()), 0.0, np.random.default_rng(1))
+    assert found["a1_interval95"] == pytest.approx(
+        0.55 + 1.96 * math.sqrt(0.55 * 0.45 / 10_000) * np.array([-1, 1]), abs=1e-4
+    )
+    assert found["p_value"] == 0.001
+
+
+def test_data_that_no_curve_fits_are_not_called_significant():
+    found = prior_free(cells([0.001, 0.01], 90, [45, 90]), 0.0, np.random.default_rng(1))
+    assert found["p1_interval95"][0] == 0 and found["p_value"] > 0.05
+
+
+@pytest.mark.parametrize(("name", "observer"), error_rates.without_single_photons().items())
+def test_the_prior_free_test_holds_its_level(name, observer):
+    runs = 400
+    with Workers(processes=1) as workers:
+        [sums] = simulate([(error_rates.seen_by(observer), "test")], runs, 1, workers)
+    assert sums["successes"] / runs <= 0.05 + 2.5 * math.sqrt(0.05 * 0.95 / runs)
+
+
+def test_the_bayes_factor_agrees_with_plain_integration():
+    def ratio(log_p1):
+        accuracy = 1 - np.exp(-math.exp(log_p1) * CASE_B.mean_photons) / 2
+        return math.exp(
+            (stats.binom.logpmf(CASE_B.correct, 1000, accuracy) - stats.binom.logpmf(CASE_B.correct, 1000, 0.5)).sum()
+        )
+
+    exact = integrate.quad(ratio, math.log(1e-3), 0)[0] / -math.log(1e-3)
+    blind = compare_observers(cells(*CASE_B.to_numpy().T))["observers"][0]
+    assert blind["db_against_binomial"] == pytest.approx(-10 * math.log10(exact), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("chance", "name"),
+    [
+        (lambda n: 0 * n, "blind"),
+        (lambda n: -np.expm1(-0.2 * n), "binomial"),
+        (lambda n: stats.poisson.sf(2, 0.6 * n), "threshold"),
+    ],
+)
+def test_each_observer_is_recognised_despite_false_alarms(chance, name):
+    means = np.array([0, 0.5, 1, 2, 4])
+    found = compare_observers(cells(means, 4000, np.round(4000 * (0.1 + 0.9 * chance(means))), "yes-no"))
+    assert found["preferred"] == name
+    assert name != "threshold" or (found["observers"][2]["k"], round(found["observers"][2]["eta"], 1)) == (3, 0.6)
+
+
+def test_the_verdict_claims_no_more_than_the_data():
+    assert "rests on the smoothness of its prior" in reconstruct(CASE_A, QUICK).verdict
+    assert reconstruct(CASE_A, QUICK).summary["verdict"]["answer"] == "undecided"
+    assert "not ruled out" in reconstruct(CASE_B, QUICK).verdict
+    cued = pd.DataFrame({"mean_photons": [0, 0.3, 2], "trials": 5000, "correct": [2750, 2900, 3300]})
+    assert reconstruct(cued, QUICK).summary["verdict"]["answer"] == "untrustworthy"
+
+
+def session(flaw, size=4000):
+    rng = np.random.default_rng(1)
+    means, gaps, target = rng.choice([0, 1, 2, 3.0], size), rng.uniform(2, 20, size), rng.integers(1, 3, size)
+    block, luck = np.arange(size) // 200, rng.random(size)
+    extra = {
+        "drift over time": np.linspace(-0.12, 0.12, size),
+        "overdispersion": rng.normal(0, 0.1, 20)[block],
+        "time since the last flash": 0.15 * (gaps < 8),
+        "blank trials": 0.1 * (means == 0),
+        "posterior predictive fit": 0.25 * (means == 1),
+        "interval bias": 0.15 * (target - 1.5),
+    }.get(flaw, 0)
+    right = luck < 1 - np.exp(-0.1 * means) / 2 + extra
+    if flaw == "previous trial":
+        right[1::3] = right[:-1:3]
+    columns = {"mean_photons": means, "block": block, "target": target, "response": np.where(right, target, 3 - target)}
+    return pd.DataFrame(columns).assign(
+        started_at=pd.Timestamp("2026-01-01") + pd.to_timedelta(gaps.cumsum(), "s"),
+        confidence=1 + rng.binomial(2, np.where(right == (flaw != "confidence"), 0.5, 0.3)),
+        leak_photons=0.2 if flaw == "leakage" else 0.001,
+        timing_ok=rng.random(size) > (0.1 if flaw == "timing" else 0),
+    )
+
+
+FLAWS = [
+    "drift over time",
+    "overdispersion",
+    "time since the last flash",
+    "blank trials",
+    "posterior predictive fit",
+    "interval bias",
+    "previous trial",
+    "confidence",
+    "leakage",
+    "timing",
+]
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_each_check_finds_its_flaw(flaw):
+    result = reconstruct(session(flaw), QUICK)
+    assert {check["name"]: check["status"] for check in result.summary["checks"]}[flaw] == "flag"
+    assert any(flaw in warning for warning in result.warnings)
+    assert (result.summary["evidence"]["trials_deflated_by"] > 1.5) >= (flaw == "overdispersion")
+
+
+def test_sound_data_pass_every_check_and_confident_trials_are_fitted_apart():
+    result = reconstruct(session(None), QUICK)
+    assert {check["name"]: check["status"] for check in result.summary["checks"]} == dict.fromkeys(
+        [*FLAWS, "named observer's fit"], "ok"
+    )
+    assert result.summary["high_confidence"]["accuracy"][0]["mean"] > result.accuracy[1].hdi95[1]
