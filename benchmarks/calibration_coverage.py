@@ -43,5 +43,6 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch:
             for name, z in errors_in_sd(Path(scratch), 200, base).items():
                 print(
-                    f"{base}, {name}: {np.mean(np.abs(z) < 1.96):.1%} of {len(z)} covered; z {np.mean(z):+.2f} +/- {np.std(z):.2f}"
+                    f"{base}, {name}: {np.mean(np.abs(z) < 1.96):.1%} of {len(z)} covered; "
+                    f"z {np.mean(z):+.2f} +/- {np.std(z):.2f}"
                 )

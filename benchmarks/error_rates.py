@@ -19,7 +19,7 @@ RUNS = 4000
 def without_single_photons() -> dict[str, Observer]:
     alike = rivals(PAPER)
     named = ("the same, but blind to one photon", "the nearest monotone subject with p_1 = 0")
-    return {"blind": Binomial(0), "threshold:2:0.25": Threshold(2, 0.25)} | {name: alike[name] for name in named}
+    return {"blind": Binomial(0), "threshold:2:0.25": Threshold(2, 0.25), **{name: alike[name] for name in named}}
 
 
 def seen_by(observer: Observer) -> Design:
@@ -35,7 +35,8 @@ if __name__ == "__main__":
                 for sums in simulate([(seen_by(observer), "ratio"), (seen_by(observer), "test")], RUNS, 1, workers)
             )
             print(
-                f"{name}: r < -5 dB in {ratio['value']:.3f}, prior-free test rejects in {test['value']:.3f} of {RUNS} runs"
+                f"{name}: r < -5 dB in {ratio['value']:.3f}, "
+                f"prior-free test rejects in {test['value']:.3f} of {RUNS} runs"
             )
         totals = (5000, 10_000, 30_000)
         points = evaluate(
@@ -43,7 +44,8 @@ if __name__ == "__main__":
         )
         for total, point in zip(totals, points, strict=True):
             print(
-                f"{total} trials: mean HDI length {point['mean_hdi95_length']:.4f}, success {point['success_probability']:.3f}"
+                f"{total} trials: mean HDI length {point['mean_hdi95_length']:.4f}, "
+                f"success {point['success_probability']:.3f}"
             )
         found = optimise(PAPER, Wish("prior-free", 0.3, 4.0), 1000, 1, workers)
         print(

@@ -126,7 +126,7 @@ def _simulate(
 
 
 def uniformity(found: list[dict[str, float]]) -> float:
-    """The smallest p-value, corrected for their number, of tests for shifted ranks and for too wide or narrow a spread."""
+    """The smallest p-value, corrected for their number, of tests for shifted ranks and for a wrong spread."""
     columns = pd.DataFrame(found).to_numpy().T
     p_values = [stats.kstest(u, "uniform").pvalue for column in columns for u in (column, np.abs(2 * column - 1))]
     return float(min(1, min(p_values) * len(p_values)))

@@ -109,7 +109,8 @@ def main(folder: Path) -> None:
     for name, cost in (("case A", small), ("500,000 single trials", large)):
         ess = json.loads(cost.output)["diagnostics"]["ess_a1"]
         print(
-            f"{name}: {cost.wall_s:.2f} s, 1/{baseline_s / cost.wall_s:.0f} of the baseline, {cost.wall_s / small.wall_s:.2f} of case A; {cost.peak_mb:.0f} MB, ESS {ess:.0f}"
+            f"{name}: {cost.wall_s:.2f} s, 1/{baseline_s / cost.wall_s:.0f} of the baseline, "
+            f"{cost.wall_s / small.wall_s:.2f} of case A; {cost.peak_mb:.0f} MB, ESS {ess:.0f}"
         )
 
     start, runs = time.process_time(), 2000
@@ -117,12 +118,14 @@ def main(folder: Path) -> None:
         evaluate([DesignTable().design()], runs, 1, workers, false_alarms=False)
     each_s = (time.process_time() - start) / runs
     print(
-        f"a simulated experiment with all four figures of merit: {1000 * each_s:.2f} CPU ms, 1/{baseline_s / each_s:.0f} of the baseline"
+        f"a simulated experiment with all four figures of merit: {1000 * each_s:.2f} CPU ms, "
+        f"1/{baseline_s / each_s:.0f} of the baseline"
     )
     for runs in (100, 1000):
         cost = command("plan", "paper", "--runs", runs, "--out", folder / f"sweeps{runs}")
         print(
-            f"the paper's sweeps at {runs} runs a point: {cost.wall_s:.0f} s ({cost.wall_s / baseline_s:.1f} baselines), largest process {cost.peak_mb:.0f} MB"
+            f"the paper's sweeps at {runs} runs a point: {cost.wall_s:.0f} s ({cost.wall_s / baseline_s:.1f} "
+            f"baselines), largest process {cost.peak_mb:.0f} MB"
         )
     for name, cost in (("demo", command("demo", "--out", folder / "demo")), ("--help", typical("--help"))):
         print(f"{name}: {cost.wall_s:.2f} s, {cost.wall_s / baseline_s:.3f} of the baseline")

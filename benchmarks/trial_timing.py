@@ -34,7 +34,8 @@ def lateness(folder: Path) -> None:
     for name, values in (("flash command", late_ms), ("baseline, a plain sleep", np.array(plain_ms))):
         middle, high = np.quantile(values, [0.5, 0.99])
         print(
-            f"{name}: median {middle:.3f} ms, 99% {high:.3f} ms, most {values.max():.3f} ms; {np.mean(values <= 1):.1%} within 1 ms"
+            f"{name}: median {middle:.3f} ms, 99% {high:.3f} ms, most {values.max():.3f} ms; "
+            f"{np.mean(values <= 1):.1%} within 1 ms"
         )
 
 

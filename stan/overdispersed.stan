@@ -8,7 +8,7 @@ data {
 }
 parameters {
   #include parts/parameters.stan
-  real dispersion_z;
+  real<lower=-4, upper=4> dispersion_z;  // further down, round-off in the beta-binomial can trap a chain
 }
 transformed parameters {
   #include parts/curve.stan

@@ -78,7 +78,7 @@ def group_codes(frame: pd.DataFrame, *names: str) -> Ints:
     present = [name for name in names if name in frame]
     if not present:
         return np.zeros(len(frame), dtype=np.int64)
-    return frame.groupby(present, observed=True, sort=False, dropna=False).ngroup().to_numpy(dtype=np.int64)
+    return np.asarray(frame.groupby(present, observed=True, sort=False, dropna=False).ngroup(), dtype=np.int64)
 
 
 def pool(

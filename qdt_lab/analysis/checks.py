@@ -17,7 +17,7 @@ from qdt_lab.physics.observers import Binomial, Threshold
 Check = dict[str, Any]
 FLAG_P = 0.01
 MIN_TRIALS = 20
-LEAK_SHARE = 0.02
+LEAK_SHARE, MISTIMED_SHARE, UNANSWERED_SHARE = 0.02, 0.02, 0.05
 
 
 def _check(name: str, summary: str, p_value: float | None = None, flag: bool | None = None, **details: Any) -> Check:
@@ -79,7 +79,10 @@ def overdispersion(problem: Problem) -> Check:
     chance = (Monotone(problem.blocks).matrix @ best.shares)[: len(problem.blocks.trials)]
     if (found := _scatter(problem.blocks, chance, max(1, int(np.sum(best.shares > 1e-6)) - 1))) is None:
         return _check("overdispersion", "Too few blocks of trials to tell.")
-    summary = f"About the best monotone curve, counts vary {found[0]:.2f} times as much as binomial ones ({found[1]} degrees of freedom)."
+    summary = (
+        "About the best monotone curve, "
+        f"counts vary {found[0]:.2f} times as much as binomial ones ({found[1]} degrees of freedom)."
+    )
     return _check("overdispersion", summary, found[2], dispersion=found[0])
 
 
@@ -102,8 +105,8 @@ def observer_fit(problem: Problem, comparison: dict[str, Any]) -> Check:
 
 
 def interval_bias(problem: Problem) -> Check:
-    """The rate of choosing the second interval, averaged over the two targets so that their imbalance does not count."""
-    frame, rows = problem.frame, []
+    """The rate of choosing the second interval, averaged over the targets so that their imbalance cancels."""
+    frame, rows = problem.frame, list[dict[str, Any]]()
     if problem.task == "2ifc" and "target" in frame:
         chosen = frame.assign(second=frame["response"] == 2, subject=frame.get("subject", ""))
         table = chosen.groupby(["subject", "target"], observed=True)["second"].agg(["mean", "size"])
@@ -208,20 +211,17 @@ def _confidence(lit: pd.DataFrame, trends: Trends) -> Check:
     z = trends.z(lit["confidence"])
     summary = "; ".join(f"{row['rate']:.1%} at confidence {row['confidence']:g}" for row in rows) + "."
     # Success that rises with confidence is what seeing looks like; only a fall is a sign of trouble.
-    return _check(
-        "confidence",
-        summary,
-        None if z is None else _two_sided(z),
-        z is not None and z < special.ndtri(FLAG_P),
-        ratings=rows,
-    )
+    return _check("confidence", summary, None if z is None else float(special.ndtr(z)), ratings=rows)
 
 
 def rig_checks(problem: Problem) -> list[Check]:
     lit, checks = problem.lit, []
     if "leak_photons" in lit and lit["leak_photons"].notna().any():
         share = float((lit["leak_photons"] / lit["mean_photons"]).mean())
-        summary = f"Leakage adds {share:.2%} to a trial's light on average, spread over its intervals; the fit does not allow for it."
+        summary = (
+            f"Leakage adds {share:.2%} to a trial's light on average, spread over its intervals; "
+            "the fit does not allow for it."
+        )
         checks.append(_check("leakage", summary, flag=share > LEAK_SHARE, share=share))
     if "timing_ok" in lit:
         late = float((lit["timing_ok"] == 0).mean())
@@ -229,8 +229,15 @@ def rig_checks(problem: Problem) -> list[Check]:
             _check(
                 "timing",
                 f"{late:.2%} of trials missed the timing tolerance; --on-time-only leaves them out.",
-                flag=late > 0.02,
+                flag=late > MISTIMED_SHARE,
                 share=late,
             )
         )
+    if "unanswered_share" in lit:
+        share = float(lit["unanswered_share"].mean())
+        summary = (
+            f"{share:.1%} of trials timed out or were answered early. "
+            "Leaving them out biases the fit if that depends on seeing."
+        )
+        checks.append(_check("unanswered trials", summary, flag=share > UNANSWERED_SHARE, share=share))
     return checks

@@ -34,10 +34,10 @@ def levels(fit: Fit) -> list[dict[str, Any]]:
     """Each level's measured and fitted rate of success. A level's fit is the trial-weighted mean of its cells'."""
     problem, cells = fit.problem, fit.program.cells
     lit = problem.lit
-    codes = levels_of(lit, most=25)
+    codes = levels_of(lit, most=25) if cells.groups is None else levels_of(lit)
     pooled = problem.pooled(codes)
     chance = fit.chains.flat("chance")
-    # Cells need not line up with levels, so each level is read off the cells by interpolation in the mean.
+    # Each cell goes to its nearest level; a level that shares its cell with a neighbour takes that cell.
     nearest = np.abs(np.log(cells.means)[:, None] - np.log(pooled.means)).argmin(axis=1)
     weights = (nearest[:, None] == np.arange(len(pooled.means))) * cells.trials[:, None].astype(np.float64)
     for level in np.flatnonzero(weights.sum(axis=0) == 0):
@@ -45,7 +45,7 @@ def levels(fit: Fit) -> list[dict[str, Any]]:
     rows = []
     for index, estimate in enumerate(estimates(chance @ (weights / weights.sum(axis=0)))):
         trials, successes = int(pooled.trials[index]), int(pooled.successes[index])
-        row = {"mean_photons": float(pooled.means[index]), "trials": trials, "successes": successes}
+        row: dict[str, Any] = {"mean_photons": float(pooled.means[index]), "trials": trials, "successes": successes}
         row |= {"measured": proportion(successes, trials), "fitted": as_json(estimate)}
         if "nominal_mean_photons" in lit and lit["nominal_mean_photons"].notna().all():
             own = lit[codes == index]
@@ -120,9 +120,12 @@ def _retina(fit: Fit) -> dict[str, Any]:
         "eta": as_json(eta),
         "eta_prior": {"beta": [a, b], "mean": a / (a + b), "sd": math.sqrt(a * b / (a + b + 1)) / (a + b)},
         "note": (
-            f"The prior on eta is beta({a:g}, {b:g}), with 95% between {low:.2f} and {high:.2f}. The data alone say little "
-            "about eta: a clearer eye with a duller retina gives the same answers, so they can only bound it from below. "
-            "Beyond that its posterior follows from the priors, and from taking more than n_max arrivals as always seen."
+            f"The prior on eta is beta({a:g}, {b:g}), with 95% between {low:.2f} and {high:.2f}. "
+            "The data alone say little "
+            "about eta: a clearer eye with a duller retina gives the same answers, "
+            "so they can only bound it from below. "
+            "Beyond that its posterior follows from the priors, "
+            "and from taking more than n_max arrivals as always seen."
         ),
         **curves(fit, fit.chains.flat("p")),
     }

@@ -69,7 +69,7 @@ class PaperPrior:
 class FlexiblePrior:
     """The nth photon adds a hazard max(0, x_n)^2, and x is a random walk in log n.
 
-    A constant x is the binomial observer, and an x that starts below zero is a threshold: p_1 is exactly 0 half the time.
+    A constant x is the binomial observer, and an x that starts below zero is a threshold: p_1 is 0 half the time.
     """
 
     n_max: int

@@ -61,7 +61,8 @@ def pose(frame: pd.DataFrame, task: str, settings: Settings) -> Problem:
     means = frame["mean_photons"].to_numpy()
     if not 0 < means.max() <= MAX_MEAN_PHOTONS:
         raise QdtError(
-            f"The brightest flash has {means.max():g} photons. Give trials with light, up to {MAX_MEAN_PHOTONS} photons, "
+            f"The brightest flash has {means.max():g} photons. Give trials with light, "
+            f"up to {MAX_MEAN_PHOTONS} photons, "
             "and check which column was taken for the mean photon number."
         )
     light = parse_light(settings.light)
@@ -103,7 +104,8 @@ def usual_n_max(cells: Cells, settings: Settings) -> int:
     if tail_effect(cells, PAPER_N_MAX[-1]) > 1:
         raise QdtError(
             f"These flashes hold up to about {needed} photons, and the paper's prior serves 15 at most. Use the retina "
-            "model (--model retina) or the flexible prior (--prior flexible), or leave the bright trials out (--protocol)."
+            "model (--model retina) or the flexible prior (--prior flexible), "
+            "or leave the bright trials out (--protocol)."
         )
     return PAPER_N_MAX[-1]
 
@@ -171,7 +173,8 @@ def program_for(problem: Problem) -> Program:
         outputs += ["spread", "gain", "tilt", "session_gain"]
     if len(cells.trials) > MAX_CELLS:
         raise QdtError(
-            f"The {settings.model} model would need {len(cells.trials):,} cells, and takes {MAX_CELLS:,}. Use sessions, or fewer of them."
+            f"The {settings.model} model would need {len(cells.trials):,} cells, and takes {MAX_CELLS:,}. "
+            "Use sessions, or fewer of them."
         )
     return Program(settings.model, cells, stan_data(cells, problem.prior, photons) | extra, outputs, subjects, sessions)
 

@@ -19,7 +19,7 @@ from qdt_lab.analysis.evidence.verdict import verdict
 from qdt_lab.analysis.fit import Fit, fit, sampler_warnings
 from qdt_lab.analysis.problem import Problem, pose
 from qdt_lab.analysis.result import FORMAT, Result
-from qdt_lab.analysis.settings import Settings
+from qdt_lab.analysis.settings import Model, Settings
 from qdt_lab.errors import QdtError
 from qdt_lab.physics.light import Floats
 from qdt_lab.store.reading.grid import Format
@@ -75,7 +75,7 @@ def reconstruct(
         "task": trials.task,
         "trials": int(frame["trials"].sum()),
         "n_max": problem.prior.n_max,
-        "verdict": verdict(evidence, found, bool(trouble)),
+        "verdict": verdict(evidence, found, bool(trouble), by_confidence=selection.min_confidence is not None),
         "savage_dickey_db": evidence["savage_dickey"]["db"],
         "warnings": problem.warnings + trouble + _warnings(evidence, found, settings),
         "diagnostics": diagnostics,
@@ -121,7 +121,7 @@ def _high_confidence(problem: Problem) -> dict[str, Any] | None:
     sure = frame[frame["confidence"] == frame["confidence"].max()]
     if sure["trials"][sure["mean_photons"] > 0].sum() < MIN_CONFIDENT_TRIALS:
         return None
-    model = "retina" if problem.settings.model == "retina" else "paper"
+    model: Model = "retina" if problem.settings.model == "retina" else "paper"
     settings = dataclasses.replace(problem.settings, model=model, n_max=problem.prior.n_max, draws=500)
     fitted = fit(pose(sure, problem.task, settings))
     return {

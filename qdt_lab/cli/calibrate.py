@@ -63,7 +63,8 @@ def calibrate(
     if not json:
         agreement = "" if found.routes_z is None else f" The two routes agree (z = {found.routes_z:+.1f})."
         print(
-            f"Calibration {number}{' (simulated)' * found.simulated}: {low:.3g} to {high:.3g} photons a flash, known to {error:.1%}.{agreement}"
+            f"Calibration {number}{' (simulated)' * found.simulated}: "
+            f"{low:.3g} to {high:.3g} photons a flash, known to {error:.1%}.{agreement}"
         )
         print(f"Report: {page}")
 

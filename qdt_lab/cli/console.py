@@ -70,7 +70,10 @@ def _headline(status: Status) -> str:
     phase = "paused" if status.paused and not status.phase.startswith("held") else status.phase
     if status.phase_left_s is not None:
         phase += f" ({_clock(status.phase_left_s)} to go)"
-    return f"Session {status.session}, {phase}: {status.done:,} of {status.total:,} trials, {_clock(status.sitting_left_s)} left in the sitting"
+    return (
+        f"Session {status.session}, {phase}: {status.done:,} of {status.total:,} trials, "
+        f"{_clock(status.sitting_left_s)} left in the sitting"
+    )
 
 
 def _clock(seconds: float) -> str:

@@ -32,5 +32,6 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", file_okay=False)]
         except FileExistsError:
             print(f"kept  {target}")
     print(
-        f"\nNext, fill in the addresses in {folder / 'rig.toml'} and run qdt-lab check --rig on it. To rehearse, use simulated.toml."
+        f"\nNext, fill in the addresses in {folder / 'rig.toml'} and run qdt-lab check --rig on it. "
+        "To rehearse, use simulated.toml."
     )

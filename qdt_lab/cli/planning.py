@@ -33,7 +33,8 @@ def wish(
         result = _within_rig(result, rig, db)
     if not result.lowest < result.highest <= BRIGHTEST_LEVEL:
         raise QdtError(
-            f"No levels to choose from {result.lowest:.3g} to {result.highest:.3g}. Give a --range that rises, up to {BRIGHTEST_LEVEL:g} and within the rig's reach."
+            f"No levels to choose from {result.lowest:.3g} to {result.highest:.3g}. "
+            f"Give a --range that rises, up to {BRIGHTEST_LEVEL:g} and within the rig's reach."
         )
     return result, sorted({result.reachable(level) for level in PRACTICE_LEVELS})
 
@@ -64,8 +65,10 @@ def _within_rig(wanted: Wish, rig: str, db: Path) -> Wish:
 
 def protocol_text(found: dict[str, Any], practice: list[float]) -> str:
     return (
-        f"# Optimised by qdt-lab plan for the goal '{found['goal']}', assuming {found['winner']['design']['observer']}.\n"
-        f'format = 1\nname = "optimised-{found["goal"]}"\ntask = "2ifc"\nlevels = {found["levels"]}\nshares = {found["shares"]}\n'
+        f"# Optimised by qdt-lab plan for the goal '{found['goal']}', "
+        f"assuming {found['winner']['design']['observer']}.\n"
+        f'format = 1\nname = "optimised-{found["goal"]}"\ntask = "2ifc"\nlevels = {found["levels"]}\nshares '
+        f"= {found['shares']}\n"
         f"trials = {found['trials']}\n\n[practice]\ntrials = 10\nlevels = {practice}\n"
     )
 
@@ -93,7 +96,8 @@ def _figure(value: float | None, interval: list[float] | None = None) -> str:
 def _show_point(point: dict[str, Any]) -> None:
     design = point["design"]
     print(
-        f"Levels {list(design['levels'])}, trials {list(design['trials'])}, {design['observer']}, {point['runs']:,} runs"
+        f"Levels {list(design['levels'])}, trials {list(design['trials'])}, {design['observer']}, "
+        f"{point['runs']:,} runs"
     )
     labels = {
         "success_probability": f"Success (r < {design['threshold_db']:g} dB)",
@@ -121,7 +125,8 @@ def _show_optimised(found: dict[str, Any]) -> None:
         )
         print(f"On fresh runs the prior-free test has power {power}, and false alarms {alarms}.")
         print(
-            f"With as many trials the reference design has power {reference}; it needs about {found['approximate_trials']['reference']:,.0f}."
+            f"With as many trials the reference design has power {reference}; "
+            f"it needs about {found['approximate_trials']['reference']:,.0f}."
         )
     elif point := found.get("at_trials_needed"):
         print("On fresh runs, with that many trials:")

@@ -128,7 +128,8 @@ def _show(result: "Result") -> None:
     data, evidence, diagnostics = summary["data"], summary["evidence"], summary["diagnostics"]
     columns = ", ".join(role if role == name else f"{role} from '{name}'" for role, name in data["columns"].items())
     print(
-        f"\n{summary['trials']:,} {'SIMULATED ' * summary['simulated']}{summary['task']} trials, n_max = {summary['n_max']}"
+        f"\n{summary['trials']:,} {'SIMULATED ' * summary['simulated']}{summary['task']} trials, "
+        f"n_max = {summary['n_max']}"
     )
     print(printable("\n".join([f"Columns: {columns}", *data["notes"]])) + "\n")
     curve = result.accuracy or result.detection
@@ -148,6 +149,7 @@ def _show(result: "Result") -> None:
     )
     print(f"3. Test of p_1 = 0 without a prior: p = {evidence['prior_free']['p_value']:.2g}")
     print(
-        f"Sampling: R-hat {diagnostics['r_hat_max']:.3f}, ESS {diagnostics['ess_a1']:,.0f}, {diagnostics['divergences']} divergences\n"
+        f"Sampling: R-hat {diagnostics['r_hat_max']:.3f}, ESS {diagnostics['ess_a1']:,.0f}, "
+        f"{diagnostics['divergences']} divergences\n"
     )
     terminal.print(result.verdict, style="bold")

@@ -100,7 +100,7 @@ class Flasher:
     def show(self, prepared: Prepared, lit: int | None, begin: Callable[[], float]) -> Shown:
         """Flash in interval `lit`, counted from 0. `begin` starts the tones and returns when the first flash is due.
 
-        Each interval gets the same commands at the same times. Only the trigger's name, or the laser's on or off, differs.
+        Each interval gets the same commands at the same times. Only the trigger, or the laser's on or off, differs.
         """
         shown = Shown([], [])
 

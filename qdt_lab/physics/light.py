@@ -98,7 +98,7 @@ def thinning(n_max: int, transmission: float) -> Floats:
 
 
 def _fit(rho: Floats, n_max: int) -> Floats:
-    """Cut or pad to n_max. A mean a little above a source's own, as a scale error asks for, can leave tiny negatives."""
+    """Cut or pad to n_max. A mean a little above a source's own, as a scale error asks for, can leave negatives."""
     rho = np.maximum(rho, 0)
     rho /= rho.sum(axis=1, keepdims=True)
     return np.pad(rho, ((0, 0), (0, max(0, n_max + 1 - rho.shape[1]))))[:, : n_max + 1]

@@ -23,4 +23,4 @@ def poisson_rho(mean: ArrayLike, n_max: int) -> NDArray[np.float64]:
     n = np.arange(n_max + 1)
     log_factorial = np.array([math.lgamma(k + 1) for k in range(n_max + 1)])
     rho = np.exp(n * np.log(np.where(means > 0, means, 1.0)) - means - log_factorial)
-    return np.where(means > 0, rho, n == 0)
+    return np.asarray(np.where(means > 0, rho, n == 0))

@@ -1,4 +1,4 @@
-"""A person in the booth. After lights-out everything is told by sound, and only the fixation point lights the screen."""
+"""A person in the booth. After lights-out all is told by sound, and only the fixation point lights the screen."""
 
 import contextlib
 import secrets
@@ -19,10 +19,12 @@ POLL_S = 0.005
 CHECK_TIMEOUT_S = 900.0
 ESCAPED = "stopped with the quit key"
 INSTRUCTIONS = {
-    "2ifc": "Look at the red point and press {start}. You will hear two tones, and a very faint flash comes with one.\n\n"
+    "2ifc": "Look at the red point and press {start}. You will hear two tones, "
+    "and a very faint flash comes with one.\n\n"
     "After the second tone, press {first} if the flash came with the first, and {second} if with the second. "
     "Often you will see nothing: then guess.",
-    "yes-no": "Look at the red point and press {start}. You will hear a tone, and a very faint flash may come with it.\n\n"
+    "yes-no": "Look at the red point and press {start}. You will hear a tone, "
+    "and a very faint flash may come with it.\n\n"
     "Then press {yes} if you saw a flash, and {no} if you did not.",
 }
 CONFIDENCE = "\n\nThen say how sure you are: {confidence}, from guessed to sure."

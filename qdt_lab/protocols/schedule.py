@@ -33,7 +33,7 @@ def apportion(total: int, weights: tuple[float, ...]) -> tuple[int, ...]:
 
 
 class Schedule:
-    """Needs only the counts so far, so that a study goes on from any point, and a trial that failed simply comes again."""
+    """Needs only the counts so far, so that a study goes on from any point, and a void trial simply comes again."""
 
     def __init__(
         self,

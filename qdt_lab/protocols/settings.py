@@ -97,7 +97,10 @@ class Sounds(Section):
 class Texts(Section):
     instructions: str | None = None  # left out, the task's own instructions are shown
     key_check: str = "Key check: press {key}\n({meaning})"
-    sound_check: str = "Sound check: did you hear one, two or three beeps? Answer with {confidence}.\nPress {start} to hear them again."
+    sound_check: str = (
+        "Sound check: did you hear one, "
+        "two or three beeps? Answer with {confidence}.\nPress {start} to hear them again."
+    )
     lights_out: str = (
         "The screen now goes dark, and your eyes adapt.\nA rising signal means: press {start} when you are ready.\n"
         "A falling signal means: rest.\nA triple beep means: that trial did not count.\n\n"

@@ -40,13 +40,12 @@ def write_calibration_report(calibration: Calibration, number: int, path: Path) 
             )
             low, high = int(counts.min()), int(counts.max())
             axes.plot(range(low, high + 1), poisson_rho(counts.mean(), high)[low:], color=VERMILION, label="Poisson")
-    low, high = calibration.reach(flash_s)
     return page.write(
         "calibration.html",
         path,
         c=calibration,
         number=number,
-        reach=(low, high),
+        reach=calibration.reach(flash_s),
         agree=calibration.routes_z is not None and abs(calibration.routes_z) <= MAX_ROUTES_Z,
         shared=calibration.scale_terms(flash_s),
         per_trial=calibration.trial_terms(flash_s, 1 / calibration.photons_per_w(flash_s)),

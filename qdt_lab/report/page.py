@@ -25,6 +25,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#56B4E9",
 )
 GREY = "#666666"
+LEGEND_WIDTH = 72  # characters
 MARKERS = "os^Dvp"
 _STYLE: Any = {
     "font.size": 10.5,
@@ -54,8 +55,9 @@ class Page:
             figure = Figure(figsize=(5.0, 3.7), layout="constrained")
             axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
             yield axes
-            if axes.get_legend_handles_labels()[0]:
-                figure.legend(loc="outside lower center", ncols=3, columnspacing=1.2, handlelength=1.8)
+            if labels := axes.get_legend_handles_labels()[1]:
+                columns = max(1, min(4, LEGEND_WIDTH // (7 + max(map(len, labels)))))
+                figure.legend(loc="outside lower center", ncols=columns, columnspacing=1.2, handlelength=1.8)
             if self.simulated:
                 axes.set_title("Simulated data", loc="right", fontsize=9, color=GREY)
             image = io.BytesIO()

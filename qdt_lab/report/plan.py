@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from qdt_lab.report.page import COLOURS, MARKERS, Page
 
@@ -65,6 +66,7 @@ def _sweep(axes: Axes, points: list[dict[str, Any]], x_key: str, name: str) -> N
             label=label or None,
             **style,
         )
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=all(isinstance(value, int) for value in values)))
     if not numeric:
         axes.set_xticks(range(len(ticks)), ticks, rotation=20)
     axes.set_ylim((-0.02, 1.02) if name.endswith("probability") or name == "coverage95" else (0, None))  # type: ignore[arg-type]

@@ -44,7 +44,7 @@ class Database:
             keys = [connection.execute(table.insert(), values).lastrowid for table, values in rows]
         return keys[0]
 
-    def rows(self, query: sa.Select[Any]) -> list[sa.Row[Any]]:
+    def rows(self, query: sa.Executable) -> list[Any]:
         with self.transaction() as connection:
             return list(connection.execute(query))
 

@@ -33,7 +33,7 @@ def export_table(database: Database) -> pd.DataFrame:
 def write_csv(table: pd.DataFrame, file: TextIO, separator: str = ",", missing: str = "") -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which qdt-lab takes off again on reading."""
     safe = table.copy(deep=False)
-    for name in table.select_dtypes("string"):
+    for name in (name for name in table.columns if table[name].dtype == "string"):
         text = table[name].str.replace(r"[\x00-\x1f]+", " ", regex=True).str.strip()
         safe[name] = text.mask(text.str.startswith(FORMULA_STARTS).fillna(False), "'" + text)
     safe.to_csv(file, sep=separator, na_rep=missing, index=False, lineterminator="\n")

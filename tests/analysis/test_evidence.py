@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from benchmarks import error_rates
-from qdt_lab import Settings, reconstruct
+from qdt_lab import Selection, Settings, reconstruct
 from qdt_lab.analysis.cells import pool
 from qdt_lab.analysis.evidence.monotone import Monotone
 from qdt_lab.analysis.evidence.observers import compare_observers
@@ -125,6 +125,7 @@ def session(flaw, size=4000):
         started_at=pd.Timestamp("2026-01-01") + pd.to_timedelta(gaps.cumsum(), "s"),
         confidence=1 + rng.binomial(2, np.where(right == (flaw != "confidence"), 0.5, 0.3)),
         leak_photons=0.2 if flaw == "leakage" else 0.001,
+        status=np.where(np.arange(size) % (10 if flaw == "unanswered trials" else 500), "complete", "timeout"),
         timing_ok=rng.random(size) > (0.1 if flaw == "timing" else 0),
     )
 
@@ -140,6 +141,7 @@ FLAWS = [
     "confidence",
     "leakage",
     "timing",
+    "unanswered trials",
 ]
 
 
@@ -157,3 +159,12 @@ def test_sound_data_pass_every_check_and_confident_trials_are_fitted_apart():
         [*FLAWS, "named observer's fit"], "ok"
     )
     assert result.summary["high_confidence"]["accuracy"][0]["mean"] > result.accuracy[1].hdi95[1]
+
+
+def test_choosing_by_confidence_cannot_fake_a_discovery():
+    rng, means = np.random.default_rng(1), np.tile([0.3, 2.0], 5000)
+    saw = rng.poisson(means) >= 2  # never a single photon
+    trials = pd.DataFrame({"mean_photons": means, "correct": saw | (rng.random(len(means)) < 0.5)})
+    trials["confidence"] = np.where(saw | (rng.random(len(means)) < 0.05), 3, 1)
+    found = reconstruct(trials, QUICK, selection=Selection(min_confidence=3)).summary
+    assert found["evidence"]["prior_free"]["p_value"] < 0.005 and found["verdict"]["answer"] == "untrustworthy"

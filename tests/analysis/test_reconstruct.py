@@ -16,6 +16,7 @@ from qdt_lab.analysis.engines import stan
 from qdt_lab.analysis.engines.adaptive import adapted_draws
 from qdt_lab.analysis.fit import at_cornea
 from qdt_lab.analysis.priors import FlexiblePrior, PaperPrior
+from qdt_lab.analysis.problem import pose, program_for
 from qdt_lab.analysis.summaries import estimates
 from qdt_lab.physics.light import Poisson
 from qdt_lab.physics.photons import poisson_rho
@@ -117,6 +118,23 @@ def test_measured_photon_numbers_are_used_and_single_trials_fit_like_counts():
 def test_short_simulation_based_calibration(variant):
     runs = 20 if variant == "weighted engine" else 40
     assert sbc.uniformity([sbc.ranks(variant, seed) for seed in range(runs)]) > 0.01 / len(sbc.VARIANTS)
+
+
+def test_no_chain_strays_to_a_dispersion_where_round_off_rules():
+    table = counts(np.tile([0.5, 1.5, 3], 4), 300, 0.7)
+    for seed in range(15):
+        assert reconstruct_draws(table, seed)["dispersion"].min() > 1e-4
+
+
+def reconstruct_draws(table, seed):
+    program = program_for(pose(table.rename(columns={"correct": "successes"}), "2ifc", Settings(model="overdispersed")))
+    return stan.sample(
+        program.name,
+        program.data,
+        program.outputs,
+        stan.Sampling("embedded", 5, seed, chains=8, warmup=40),
+        retry=False,
+    ).values
 
 
 def test_simulation_based_calibration_notices_the_wrong_light():

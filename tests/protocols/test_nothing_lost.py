@@ -53,7 +53,7 @@ def test_fifty_kills_lose_double_and_alter_nothing(qdt, lab):
         )
         child.start()
         if kill % 5:  # every fifth is killed while it starts up
-            wait_for(lambda rows=len(before["trials"]): count(lab, "trials") > rows)
+            wait_for(lambda old=before: count(lab, "trials") > len(old["trials"]))
         time.sleep(rng.uniform(0, 0.06))
         child.kill()
         child.join()

@@ -80,7 +80,8 @@ def test_sittings_keep_their_time_limit_and_take_breaks(tmp_path, lab):
     assert run(lab, 150, protocol=protocol).done == 150
     spans = sql(
         lab,
-        "SELECT (julianday(at) - julianday(started_at)) * 1440 FROM sessions s JOIN events ON s.id = session_id WHERE kind = 'ended'",
+        "SELECT (julianday(at) - julianday(started_at)) * 1440 FROM sessions s JOIN events ON s.id = "
+        "session_id WHERE kind = 'ended'",
     )
     assert len(spans) >= 3 and all(40 < minutes <= 46 for (minutes,) in spans)
     assert trials_of(lab, "complete").groupby(["session", "block"]).size().max() == 20

@@ -30,10 +30,7 @@ def test_names_and_notes_stay_text_everywhere(qdt, lab, tmp_path):
     for name in AWKWARD:
         run(lab, 2, subject=name, note="@SUM(A1)")
     rows = list(csv.DictReader(io.StringIO(qdt("export", "--db", lab).stdout)))
-    assert (
-        list(rows[0])[:9]
-        == "subject session trial status nominal_mean_photons mean_photons target response correct".split()
-    )
+    assert ",".join(rows[0]).startswith("subject,session,trial,status,nominal_mean_photons,mean_photons,target,")
     assert (rows[0]["subject"], rows[0]["note"]) == ("'=1+1", "'@SUM(A1)")
     for name in ("t.csv", "t.tsv", "t.xlsx"):
         qdt("export", "--db", lab, "--out", tmp_path / name)

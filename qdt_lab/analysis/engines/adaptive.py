@@ -29,14 +29,15 @@ def adapted_draws(
 
     `log_target` is the log likelihood of (draws, n_max) curves, widened as the caller wants.
     """
-    mean, factor, arrived = np.zeros(prior.n_max + 2), np.eye(prior.n_max + 2), 0
+    factor: Floats = np.eye(prior.n_max + 2)
+    mean, arrived = np.zeros(len(factor)), 0
     for _ in range(MAX_STEPS):
         scores, log_proposal = _student(mean, factor, STEP_DRAWS, rng)
         p, log_prior = _curves(prior, first_range, scores)
         weights, tempered = _temper(log_prior - log_proposal + log_target(p))
         mean = weights @ scores
         scatter = (scores - mean).T @ ((scores - mean) * weights[:, None])
-        factor = np.linalg.cholesky(0.8 * scatter + 0.2 * factor @ factor.T)
+        factor = np.asarray(np.linalg.cholesky(0.8 * scatter + 0.2 * factor @ factor.T))
         if (arrived := arrived + (not tempered)) == 3:
             break
     else:

@@ -73,9 +73,8 @@ def window_share(logs: Floats, totals: Floats, count: int) -> tuple[Floats, Floa
 def resample(weights: NDArray[np.floating], size: int, rng: np.random.Generator) -> NDArray[np.intp]:
     """Systematic resampling; the indices come in order."""
     running = np.cumsum(weights, dtype=np.float64)
-    return np.minimum(
-        np.searchsorted(running, (np.arange(size) + rng.random()) * (running[-1] / size)), len(weights) - 1
-    )
+    marks = (np.arange(size) + rng.random()) * (running[-1] / size)
+    return np.asarray(np.minimum(np.searchsorted(running, marks), len(weights) - 1))
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ class _Draws(NamedTuple):
 
 
 def build_bank(prior: Prior, cells: Cells, successes: Floats, edge: float, seed: int, aim: Aim) -> Bank:
-    """`successes` are the data, or what is expected of the runs to come. `edge` is the widest window, on the p scale."""
+    """`successes` are the data, or those expected of the runs. `edge` is the widest window, on the p scale."""
     rng, rho, trials = np.random.default_rng([seed, 1]), cells.up_to(prior.n_max), cells.trials.astype(np.float64)
 
     def scored(p: NDArray[np.floating], log_prior: Floats) -> _Draws:
@@ -116,13 +115,13 @@ def build_bank(prior: Prior, cells: Cells, successes: Floats, edge: float, seed:
         lead = draws.log_likelihood - draws.log_likelihood.max(initial=-np.inf)
         keep = np.exp(np.clip((lead + 2) / aim.widening, math.log(MIN_KEEP), 0))
         kept = rng.random(len(keep)) < keep
-        return _Draws(*(values[kept] for values in draws._replace(log_prior=draws.log_prior - np.log(keep))))  # type: ignore[arg-type]
+        return _Draws(*(values[kept] for values in draws._replace(log_prior=draws.log_prior - np.log(keep))))
 
     def stratum(near: bool, wanted: float) -> _Draws:
         chunks = []
         for chunk in range(aim.max_chunks):
             chunks.append(thinned(scored(*_chunk(prior, edge, near, seed, chunk))))
-            found = _Draws(*map(np.concatenate, zip(*chunks, strict=True)))
+            found = _joined(chunks)
             if not wanted * len(chunks) / aim.max_chunks / 3 <= found.effective < wanted:  # enough, or no hope of it
                 break
         found = found._replace(log_prior=found.log_prior - math.log(len(chunks)))
@@ -137,11 +136,13 @@ def build_bank(prior: Prior, cells: Cells, successes: Floats, edge: float, seed:
             found = max(found, scored(*moved), key=lambda draws: draws.effective) if moved else found
         return found
 
-    p, floor, log_prior, chance, _ = map(
-        np.concatenate, zip(stratum(True, aim.near), stratum(False, aim.far), strict=True)
-    )
-    order = np.argsort(p[:, 0], kind="stable")
-    return Bank(p[order], floor[order], log_prior[order], chance[order])
+    both = _joined([stratum(True, aim.near), stratum(False, aim.far)])
+    order = np.argsort(both.p[:, 0], kind="stable")
+    return Bank(both.p[order], both.floor[order], both.log_prior[order], both.chance[order])
+
+
+def _joined(parts: list[_Draws]) -> _Draws:
+    return _Draws(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,7 +1,7 @@
 """The best monotone curve, with no prior and no n_max.
 
-Any monotone curve is a mixture of steps ("sees k photons or more", and "never sees"), and the chance of success is linear
-in the mixture. Maximum likelihood is then a convex problem over a simplex, solved here by Newton's method.
+Any monotone curve is a mixture of steps ("sees k photons or more", and "never sees"), and the chance of success is
+linear in the mixture. Maximum likelihood is then a convex problem over a simplex, solved by Newton's method.
 """
 
 from dataclasses import dataclass

@@ -6,7 +6,9 @@ SUBSTANTIAL_DB = 5.0
 SIGNIFICANT, STRONG = 0.05, 0.005
 
 
-def verdict(evidence: dict[str, Any], checks: list[dict[str, Any]], poor_sampling: bool) -> dict[str, str]:
+def verdict(
+    evidence: dict[str, Any], checks: list[dict[str, Any]], poor_sampling: bool, by_confidence: bool
+) -> dict[str, str]:
     """`answer` is seen, suggestive, undecided, against, no light seen, or untrustworthy."""
     ratio, free = evidence["savage_dickey"], evidence["prior_free"]
     chance = {row["name"]: row["probability"] for row in evidence["observers"]["observers"]}
@@ -25,6 +27,11 @@ def verdict(evidence: dict[str, Any], checks: list[dict[str, Any]], poor_samplin
             "These data cannot show that single photons are seen: trials with no light are not at chance.",
         )
         detail = "Look for a cue in the rig before reading anything else."
+    elif by_confidence:
+        answer, sentence = "untrustworthy", "Trials chosen by confidence cannot show whether single photons are seen."
+        detail = (
+            "The choice favours flashes that held more photons, which every answer here would credit to single ones."
+        )
     elif free["p_value"] <= STRONG and chance["binomial"] >= chance["blind"]:
         answer, sentence = (
             "seen",
@@ -44,13 +51,16 @@ def verdict(evidence: dict[str, Any], checks: list[dict[str, Any]], poor_samplin
         k = evidence["observers"]["observers"][2]["k"]
         answer, sentence = (
             "against",
-            f"The data speak against detecting single photons: a threshold of about {k} absorbed photons fits far better.",
+            "The data speak against detecting single photons: "
+            f"a threshold of about {k} absorbed photons fits far better.",
         )
         detail = f"{bounds} An effect within that range is not ruled out."
     else:
         seen = "The flashes are seen, but the" if chance["blind"] < 0.05 else "The"
         answer, sentence = "undecided", f"{seen} data do not show whether single photons are detected."
         detail = f"A subject who never sees one photon could have given them ({test}). {bounds}"
+    if answer == "undecided" and chance["binomial"] > 0.95:
+        detail += " Of the named observers the one who sees them fits best, but the subject need not be one of those."
     if ratio["db"] < -SUBSTANTIAL_DB and free["p_value"] > SIGNIFICANT:
         detail += (
             f" The paper's ratio ({ratio['db']:.1f} dB) favours seeing, but that rests on the smoothness of its prior."

@@ -83,7 +83,7 @@ def even_split(total: int, parts: int) -> tuple[int, ...]:
 
 
 def nearest_without_single_photons(design: Design) -> tuple[Table, float]:
-    """The monotone subject with p_1 = 0 whose answers are most like this one's, and twice the divergence between them."""
+    """The monotone subject with p_1 = 0 whose answers are most like this one's, and twice their divergence."""
     model, accuracy = Monotone(design.cells), np.minimum(design.accuracy(), 1 - 1e-12)
     nearest = model.fit(model.trials * accuracy, 0.0)
     own = model.trials @ (accuracy * np.log(accuracy) + (1 - accuracy) * np.log1p(-accuracy))

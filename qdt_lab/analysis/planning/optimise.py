@@ -121,7 +121,8 @@ def _confirm_test(
     }
     if approximate["winner"] > MAX_TEST_TRIALS:
         raise QdtError(
-            f"No design within these levels reaches that power in {MAX_TEST_TRIALS:,} trials. Widen --range, or lower --power."
+            f"No design within these levels reaches that power in {MAX_TEST_TRIALS:,} trials. "
+            "Widen --range, or lower --power."
         )
     # The test is not quite its approximation, so the number is corrected by simulation before fresh runs confirm it.
     trials = _rounded(approximate["winner"])

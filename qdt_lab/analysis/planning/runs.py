@@ -135,8 +135,8 @@ def _counts(design: Design, runs: int, rng: np.random.Generator) -> Floats:
     """(runs, levels), all sessions together."""
     if design.subject_sd:
         tables = [design.simulate(rng)["successes"].to_numpy() for _ in range(runs)]
-        return np.reshape(tables, (runs, -1, len(design.levels))).sum(axis=1).astype(np.float64)
-    return rng.binomial(design.cells.trials, design.accuracy(), (runs, len(design.levels))).astype(np.float64)
+        return np.asarray(np.reshape(tables, (runs, -1, len(design.levels))).sum(axis=1), np.float64)
+    return np.asarray(rng.binomial(design.cells.trials, design.accuracy(), (runs, len(design.levels))), np.float64)
 
 
 def _by_stan(design: Design, counts: pd.DataFrame, rng: np.random.Generator) -> Run:

@@ -99,7 +99,8 @@ class Workers:
             raise
         except Exception as error:  # whatever goes wrong on the cluster arrives here as its own kind
             raise QdtError(
-                f"The Dask cluster at {self.scheduler} failed ({error}). Check the address, and that every worker has this "
+                f"The Dask cluster at {self.scheduler} failed ({error}). Check the address, "
+                "and that every worker has this "
                 "version of qdt-lab; then run the same command to go on."
             ) from error
 

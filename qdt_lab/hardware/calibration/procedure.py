@@ -121,7 +121,8 @@ def _warnings(found: Calibration, ceiling_w: float) -> list[str]:
     warnings = []
     if (most_w := found.curve.predict_w(brightest(found.curve)) * found.combined.transmission) >= ceiling_w:
         warnings.append(
-            f"At its brightest the rig gives {most_w:.2g} W at the cornea, over limits.ceiling_w, and software cannot stop "
+            f"At its brightest the rig gives {most_w:.2g} W at the cornea, over limits.ceiling_w, "
+            "and software cannot stop "
             "a change while the shutter is open. Add fixed filters."
         )
     floor_w = 100 * found.meter_noise_w

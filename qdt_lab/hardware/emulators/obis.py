@@ -61,7 +61,7 @@ class ObisEmulator(ScpiEmulator):
             self.errors.append((code, refusal.args[1]))
             lines = [f"ERR{code}"] * self.values["handshake"]
         lines = ["OK"] * ("stale_ok" in self.active) + lines
-        return "".join(f"{line}\r\n" for line in lines) + "\r\n> " * self.values["prompt"]
+        return "".join(f"{line}\r\n" for line in lines) + "\r\n> " * bool(self.values["prompt"])
 
     def react(self, changed: set[str]) -> None:
         self.changed("")

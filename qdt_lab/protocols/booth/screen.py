@@ -54,7 +54,10 @@ class Screen:
 
 @contextlib.contextmanager
 def open_screen(number: int, look: settings.Screen) -> Iterator[Screen]:
-    remedy = "On Linux, set DISPLAY (such as :0) and install OpenGL (libgl1, libglu1-mesa). For a simulated subject, add --observer."
+    remedy = (
+        "On Linux, set DISPLAY (such as :0) and install OpenGL (libgl1, libglu1-mesa). "
+        "For a simulated subject, add --observer."
+    )
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise QdtError(f"There is no display for the subject's screen. {remedy}")
     try:

@@ -99,7 +99,7 @@ def _from_workbook(path: Path, form: Format) -> Grid:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
 
             def rows(name: str) -> Iterator[list[str]]:
-                book[name].reset_dimensions()  # type: ignore[attr-defined]  # some programs store a wrong size
+                book[name].reset_dimensions()  # some programs store a wrong size
                 return (["" if v is None else str(v) for v in row] for row in book[name].iter_rows(values_only=True))
 
             names = [sheet.title for sheet in book.worksheets]

@@ -25,7 +25,7 @@ class Trials:
 
     Where the source tells, it also has nominal_mean_photons, subject, session, block, protocol, confidence, started_at,
     simulated, scale_rel_sd, leak_photons, timing_ok; and for single trials target, response, previous_success,
-    previous_response and since_flash_s.
+    previous_response, since_flash_s and unanswered_share.
     """
 
     frame: pd.DataFrame
@@ -70,7 +70,7 @@ class _Table:
     def trials(self, asked: str | None) -> Trials:
         self._drop_other_rows()
         task = self._task(asked)
-        flashes = self._flashes() if "started_at" in self.roles else None
+        context = self._flashes().join(self._unanswered())
         self._drop_unanswered(task)
         counted = [
             self.column(role)
@@ -88,7 +88,8 @@ class _Table:
             self._forced_choice(frame)
         else:
             self._yes_no(frame)
-        self._describe(frame, flashes)
+        self._describe(frame)
+        frame = frame.join(context)
         if empty := int((frame["trials"] == 0).sum()):
             self.notes.append(f"Left out: {empty:,} row(s) of 0 trials.")
         return Trials(
@@ -140,20 +141,31 @@ class _Table:
 
     def _flashes(self) -> pd.DataFrame:
         """Each row's time, and the time since the flash before it, whether or not that trial counts."""
+        if "started_at" not in self.roles:
+            return pd.DataFrame(index=self.cells.index)
         times = self.column("started_at").times()
         if times.isna().all():
             self.notes.append(
                 f"Column '{self.taken.pop('started_at')}' was not used: its dates are not written year-month-day."
             )
             return pd.DataFrame(index=times.index)
-        lit = self.column("mean_photons").plain_numbers()
-        earlier = (
-            times.where(True if lit is None else lit > 0)
-            .groupby(self._sittings())
-            .transform(lambda t: t.ffill().shift())
-        )
+        means = self.column("mean_photons").plain_numbers()
+        flashes = times if means is None else times.where(means > 0)
+        earlier = flashes.groupby(self._sittings()).transform(lambda own: own.ffill().shift())
         gap_s = (times - earlier).dt.total_seconds()
         return pd.DataFrame({"started_at": times, "since_flash_s": gap_s.where(gap_s > 0)})
+
+    def _unanswered(self) -> pd.DataFrame:
+        """The share of each row's session that timed out or was answered early."""
+        found = pd.DataFrame(index=self.cells.index)
+        if "trials" not in self.roles and self.roles.keys() & {"status", "response"}:
+            if "status" in self.roles:
+                void = self.column("status").each(lambda text: text.casefold() in ("timeout", "early"), bool)
+            else:
+                void = self.column("response").missing()
+            sittings = self._sittings()
+            found["unanswered_share"] = (np.bincount(sittings, void) / np.bincount(sittings))[sittings]
+        return found
 
     def _sittings(self) -> NDArray[np.int64]:
         """Numbers each unbroken run of rows with the same subject and session."""
@@ -203,7 +215,8 @@ class _Table:
         )
         if len(trials) > 5 and successes.max() <= 1 and (np.diff(trials) == 1).mean() > 0.8:
             raise QdtError(
-                f"{self.origin}: column '{self.taken['trials']}' numbers the trials, and does not count them. Rename it 'trial'."
+                f"{self.origin}: column '{self.taken['trials']}' numbers the trials, "
+                "and does not count them. Rename it 'trial'."
             )
         return successes
 
@@ -232,7 +245,8 @@ class _Table:
                 self.notes.append("Target and response are not coded alike, so interval bias cannot be checked.")
             else:
                 raise QdtError(
-                    f"{self.origin}: target and response hold {labels[:8]}. Code both with the same two values, such as 1 and 2."
+                    f"{self.origin}: target and response hold {labels[:8]}. "
+                    "Code both with the same two values, such as 1 and 2."
                 )
         if "correct" in self.roles:
             frame["successes"] = self._successes("correct", frame)
@@ -244,7 +258,8 @@ class _Table:
             frame["successes"] = matched.astype(np.int64)
         else:
             raise QdtError(
-                f"{self.origin}: no column says which answers were correct. Name one with --column correct=NAME, or use "
+                f"{self.origin}: no column says which answers were correct. "
+                "Name one with --column correct=NAME, or use "
                 f"--task yes-no with a column 'seen'. {self._header()}"
             )
 
@@ -264,12 +279,13 @@ class _Table:
             self.notes.append("A correct answer was taken as yes with a flash, and as no without.")
         else:
             raise QdtError(
-                f"{self.origin}: no column says which flashes were seen. Name one with --column seen=NAME. {self._header()}"
+                f"{self.origin}: no column says which flashes were seen. "
+                f"Name one with --column seen=NAME. {self._header()}"
             )
         if single:
             frame["response"] = frame["successes"]
 
-    def _describe(self, frame: pd.DataFrame, flashes: pd.DataFrame | None) -> None:
+    def _describe(self, frame: pd.DataFrame) -> None:
         """The columns that only checks and selections need."""
         if "nominal_mean_photons" in self.roles:
             frame["nominal_mean_photons"] = self._photons("nominal_mean_photons")
@@ -283,8 +299,6 @@ class _Table:
                 self.notes.append(f"Column '{self.taken.pop('confidence')}' was not used: its ratings are not numbers.")
             else:
                 frame["confidence"] = ratings.astype(float)
-        for name in () if flashes is None else flashes.columns:
-            frame[name] = flashes[name]  # type: ignore[index]
         if "trials" not in self.roles:
             follows = np.append(False, (np.diff(self._sittings()) == 0) & (np.diff(frame.index) == 1))
             frame["previous_success"] = frame["successes"].shift().where(follows)

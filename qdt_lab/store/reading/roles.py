@@ -7,7 +7,9 @@ from qdt_lab.errors import QdtError
 
 # Headers for each role, once normalised. A header that is the role's own name wins over the others.
 ALIASES = {
-    "mean_photons": "mean_photon_number measured_mean_photons photons photon_number n_bar nbar intensity level stimulus_level",
+    "mean_photons": (
+        "mean_photon_number measured_mean_photons photons photon_number n_bar nbar intensity level stimulus_level"
+    ),
     "nominal_mean_photons": "nominal nominal_photons",
     "trials": "total n_trials ntrials num_trials n_total ntotal total_trials number_of_trials pulses",
     "correct": "n_correct ncorrect num_correct number_correct correct_trials corr is_correct",

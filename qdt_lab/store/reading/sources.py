@@ -48,7 +48,8 @@ def read_sources(sources: Sequence[Source], task: str | None, form: Format, sele
     frame = _choose(trials.frame, selection, trials.notes)
     if "simulated" in frame and (frame["simulated"] > 0).nunique() > 1 and not selection.pool_simulated:
         raise QdtError(
-            "Some of these trials are simulated and some are not. Choose by subject or session, or pool them on purpose "
+            "Some of these trials are simulated and some are not. Choose by subject or session, "
+            "or pool them on purpose "
             "with --pool-simulated."
         )
     for role in ("subject", "protocol"):
@@ -94,7 +95,8 @@ def _choose(frame: pd.DataFrame, selection: Selection, notes: list[str]) -> pd.D
     def need(role: str) -> "pd.Series[Any]":
         if role not in frame:
             raise QdtError(
-                f"The data do not tell each trial's {role}, so they cannot be chosen by it. Name it with --column {role}=NAME."
+                f"The data do not tell each trial's {role}, so they cannot be chosen by it. "
+                f"Name it with --column {role}=NAME."
             )
         return frame[role]
 

@@ -7,8 +7,9 @@ down_revision = None
 
 TABLES = {
     "calibrations": """
-        id INTEGER NOT NULL PRIMARY KEY, created_at TEXT NOT NULL, rig_name TEXT NOT NULL, rig_fingerprint TEXT NOT NULL,
-        simulated BOOLEAN NOT NULL, software_version TEXT NOT NULL, rig_file TEXT NOT NULL, record TEXT NOT NULL""",
+        id INTEGER NOT NULL PRIMARY KEY, created_at TEXT NOT NULL, rig_name TEXT NOT NULL,
+        rig_fingerprint TEXT NOT NULL, simulated BOOLEAN NOT NULL, software_version TEXT NOT NULL,
+        rig_file TEXT NOT NULL, record TEXT NOT NULL""",
     "sessions": """
         id INTEGER NOT NULL PRIMARY KEY, subject TEXT NOT NULL, protocol TEXT NOT NULL, design TEXT NOT NULL,
         task TEXT NOT NULL, planned_trials INTEGER NOT NULL, started_at TEXT NOT NULL, simulated BOOLEAN NOT NULL,
