@@ -21,5 +21,15 @@ def on_stop_signal(action: Callable[[], object]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """A signal that comes within the block is delivered after it, unless the block raises."""
+    received: list[bool] = []
+    with on_stop_signal(lambda: received.append(True)):
+        yield
+    if received:
+        signal.raise_signal(signal.SIGINT)
+
+
 def interrupt() -> None:
     raise KeyboardInterrupt

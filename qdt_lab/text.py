@@ -33,6 +33,8 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decode
         raise QdtError(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB. Check that it is the right file.")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(raw)
+    if not known and not raw.isascii():
+        _refuse_mixture(path, raw)
     for candidate in [known] if known else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(candidate)
@@ -43,7 +45,24 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decode
         if "\0" not in text:
             lines = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
             return Decoded(lines, candidate, guessed=not known and candidate == "cp1252")
-    raise QdtError(f"{path}: not readable as {known or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8.")
+    raise QdtError(
+        f"{path}: not readable as {known or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8, "
+        "or name a table's code page with --encoding."
+    )
+
+
+def _refuse_mixture(path: Path, raw: bytes) -> None:
+    """Read as Windows-1252 for the sake of a stray byte, every accent of a UTF-8 file would come out wrong."""
+    try:
+        raw.decode()
+    except UnicodeDecodeError as error:
+        readable = raw.decode(errors="ignore")
+        if len(readable) - len(readable.encode("ascii", errors="ignore")) > len(raw) - len(readable.encode()):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise QdtError(
+                f"{path}, line {line}: a byte that is not UTF-8, in a file that mostly is. Retype that line, "
+                "or name a table's code page with --encoding."
+            ) from error
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

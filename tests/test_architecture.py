@@ -36,6 +36,11 @@ def test_analysis_knows_nothing_of_psychopy_or_the_simulations_truth():
     assert not [name for name in imports("analysis") if "psychopy" in name or "truth" in name or "queries" in name]
 
 
+def test_nothing_in_a_session_can_open_a_plot_and_take_the_keyboards_focus():
+    script = "import sys, qdt_lab.cli.console, qdt_lab.protocols.study, qdt_lab.protocols.person; print(*sys.modules)"
+    assert "matplotlib" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+
 def test_help_loads_nothing_heavy():
     script = "import sys, qdt_lab.cli.main; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())

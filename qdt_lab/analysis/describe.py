@@ -55,15 +55,14 @@ def levels(fit: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-def first_densities(fit: Fit, rng: np.random.Generator) -> dict[str, list[float]]:
+def first_densities(fit: Fit) -> dict[str, list[float]]:
     """Histograms of the prior and the posterior of p_1, over the range that the posterior needs."""
-    settings, first = fit.problem.settings, fit.flat_seen[:, 0]
+    first = fit.flat_seen[:, 0]
     low, high = np.quantile(first, [0.001, 0.999])
     edges = np.linspace(
         0 if low < high / 2 else max(0, 2 * low - high), min(1.0, max(high + (high - low) / 2, 0.01)), DENSITY_BINS + 1
     )
-    etas = rng.beta(*settings.eta_prior, 40) if settings.model == "retina" else np.ones(1)
-    below = np.mean([fit.problem.prior.mass_below(edges / eta) for eta in etas], axis=0) * (edges > 0)
+    below = fit.problem.prior_below(edges, nodes=16) * (edges > 0)
     width = edges[1] - edges[0]
     return {
         "edges": edges.tolist(),

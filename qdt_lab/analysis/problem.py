@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from qdt_lab.analysis.cells import Cells, Ints, group_codes, levels_of, pool
 from qdt_lab.analysis.priors import PAPER_N_MAX, FlexiblePrior, PaperPrior, Prior
 from qdt_lab.analysis.settings import MAX_SCALE_ERROR, Settings
 from qdt_lab.errors import QdtError
-from qdt_lab.physics.light import Light, binomial_coefficients
+from qdt_lab.physics.light import Floats, Light, binomial_coefficients
 from qdt_lab.store.reading.light import parse_light
 
 DISPERSION_PRIOR = (-3.5, 1.3)  # of its logit: 0.2% to 28%, so from none that could be noticed to a great deal
@@ -41,6 +42,13 @@ class Problem:
     def blocks(self) -> Cells:
         """A cell for each level of each block."""
         return self.pooled(levels_of(self.lit), self.unit_codes("block"))
+
+    def prior_below(self, limits: Floats, nodes: int = 200) -> Floats:
+        """The prior's P(p_1 < limit) at the cornea; for the retina model, averaged over quantiles of eta."""
+        etas = np.ones(1)
+        if self.settings.model == "retina":
+            etas = special.betaincinv(*self.settings.eta_prior, (np.arange(nodes) + 0.5) / nodes)
+        return np.asarray(self.prior.mass_below((limits / etas[:, None]).ravel()).reshape(len(etas), -1).mean(axis=0))
 
     def pooled(self, bins: Ints, groups: Ints | None = None, scaled: bool = False) -> Cells:
         return pool(self.frame, self.task, self.light, self.scale_error * scaled, bins, groups)

@@ -85,7 +85,7 @@ def reconstruct(
         "evidence": evidence,
         "checks": found,
         "high_confidence": _high_confidence(problem),
-        "p1_density": describe.first_densities(fitted, rng),
+        "p1_density": describe.first_densities(fitted),
         "n_max_search": fitted.search,
         "scale_error": problem.scale_error,
         "settings": dataclasses.asdict(settings),

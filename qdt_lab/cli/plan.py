@@ -85,6 +85,8 @@ def plan(
     if not optimise and any(wish is not None for wish in wishes):
         raise QdtError("--goal, --power, --range, --rig, --db and --seconds-per-trial belong to --optimise. Add it.")
 
+    if optimise and out:
+        planning.require_replaceable(out / "protocol.toml")
     document: dict[str, Any] = {"format": FORMAT, "simulated": True, "seed": seed}
     with _workers(workers, scheduler, out, repr((study, given, runs, seed, optimise, wishes))) as pool:
         if study:

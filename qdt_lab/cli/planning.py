@@ -9,6 +9,7 @@ from qdt_lab.cli.options import numbers
 from qdt_lab.cli.output import console, printable, table
 from qdt_lab.errors import QdtError
 
+HEADING = "# Optimised by qdt-lab plan"
 USUAL_RANGE = "0.3,4"
 BRIGHTEST_LEVEL = 4.5  # above this, long studies outgrow the paper's prior
 PRACTICE_LEVELS = (15.0, 30.0)
@@ -63,9 +64,14 @@ def _within_rig(wanted: Wish, rig: str, db: Path) -> Wish:
     )
 
 
+def require_replaceable(path: Path) -> None:
+    if path.exists() and not path.read_bytes().startswith(HEADING.encode()):
+        raise QdtError(f"{path} is a protocol of your own, and is left alone. Choose another folder with --out.")
+
+
 def protocol_text(found: dict[str, Any], practice: list[float]) -> str:
     return (
-        f"# Optimised by qdt-lab plan for the goal '{found['goal']}', "
+        f"{HEADING} for the goal '{found['goal']}', "
         f"assuming {found['winner']['design']['observer']}.\n"
         f'format = 1\nname = "optimised-{found["goal"]}"\ntask = "2ifc"\nlevels = {found["levels"]}\nshares '
         f"= {found['shares']}\n"

@@ -1,7 +1,7 @@
 """A rig: its instruments, connected; the way into a known dark state, and the way out with the light off."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -18,7 +18,7 @@ from qdt_lab.hardware.errors import InstrumentError, LightAlarm
 from qdt_lab.hardware.links import Link, SerialLink, VisaLink
 from qdt_lab.hardware.settings import RigFile
 from qdt_lab.locks import exclusive
-from qdt_lab.signals import interrupt, on_stop_signal
+from qdt_lab.signals import interrupt, on_stop_signal, uninterrupted
 
 
 @dataclass
@@ -72,22 +72,23 @@ class Rig:
         self.laser.require_ready()
 
     def light_off(self) -> None:
-        """Turn off everything that can stop light, whatever fails on the way. Raises LightAlarm unless all confirm."""
-        failures = []
-        with on_stop_signal(lambda: None):
-            for device in (self.laser, self.gate, self.shutter):
-                for last_try in (False, True) if device else ():
-                    try:
-                        assert device is not None
-                        device.off()
-                        break
-                    except Exception as error:  # a lab's own driver can fail in any way
-                        failures += [str(error)] * last_try
-        if failures:
-            raise LightAlarm(
-                "THE LIGHT COULD NOT BE CONFIRMED OFF. Get the subject away from the eyepiece and turn the laser's key "
-                "off.\n" + "\n".join(failures)
-            )
+        """Try, twice, everything that can stop light, whatever fails. Raises LightAlarm unless all confirm."""
+        with uninterrupted():
+            devices = [device for device in (self.laser, self.gate, self.shutter) if device is not None]
+            failures = [failure for device in devices if _failure(device.off) and (failure := _failure(device.off))]
+            if failures:
+                raise LightAlarm(
+                    "THE LIGHT COULD NOT BE CONFIRMED OFF. Get the subject away from the eyepiece and turn the laser's "
+                    "key off.\n" + "\n".join(failures)
+                )
+
+
+def _failure(action: Callable[[], None]) -> str | None:
+    try:
+        action()
+    except Exception as error:  # a lab's own driver can fail in any way
+        return str(error) or repr(error)
+    return None
 
 
 @contextlib.contextmanager

@@ -126,6 +126,12 @@ def test_the_demo_replaces_only_an_earlier_demo(qdt, lab):
     assert len(trials_of(lab)) == 2
 
 
+def test_the_optimiser_does_not_replace_a_labs_own_protocol(qdt, tmp_path):
+    before = rigs.protocol(tmp_path).text
+    assert "left alone" in qdt("plan", "--optimise", "--out", tmp_path, fails=True).stderr
+    assert (tmp_path / "protocol.toml").read_text() == before
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 from benchmarks import fault_campaign, rigs
@@ -78,6 +80,15 @@ def test_every_way_out_turns_the_light_off(error):
         rig.laser.set_emission(True)
         raise error
     assert not rig.emulation.bench.light_is_on()
+
+
+def test_a_signal_waits_until_the_light_is_off_and_is_not_lost(monkeypatch):
+    with pytest.raises(KeyboardInterrupt), connect(load_rig("simulated")) as rig:
+        rig.start()
+        rig.laser.set_emission(True)
+        off = rig.laser.off
+        monkeypatch.setattr(rig.laser, "off", lambda: (signal.raise_signal(signal.SIGTERM), off()))
+    assert not rig.emulation.bench.light_is_on() and not rig.emulation.emulators["gate"].values["output"]
 
 
 def test_a_mute_laser_is_still_told_to_stop_and_the_rest_is_tried():

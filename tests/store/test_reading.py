@@ -90,6 +90,7 @@ def test_a_named_code_page_and_mapped_columns(read):
         ("mean_photons,trials,correct\n", "no trials"),
         ("mean_photons,trials,correct\n1,0,0\n", "0 trials"),
         ("", "empty"),
+        ("subject,level,correct\nZoë Müller,1,1\n".encode() + b"Zo\xeb,1,0\n", "line 3: a byte that is not UTF-8"),
         ("mean_photons;trials;correct\n1;1.000;1\n", "decimals or thousands.*--decimal"),
         ("mean_photons;trials;correct\n1,5;10;1\n2.5;10;1\n", "row 3.*decimal mark"),
         ("level,intensity,correct\n1,2,1\n", "could both be mean_photons"),
@@ -107,6 +108,11 @@ def test_a_named_code_page_and_mapped_columns(read):
 def test_a_bad_file_gets_the_file_the_row_and_a_remedy(read, text, message):
     with pytest.raises(QdtError, match=f"in.csv.*{message}"):
         read(text)
+
+
+def test_spaces_around_commas_line_breaks_in_quotes_and_numbered_sessions(read):
+    frame = read('a.corr , level , b.corr , subject , session\n1,2,1,"x\ny",1.0\n').frame
+    assert frame[["mean_photons", "subject", "session"]].to_numpy().tolist() == [[2, "x\ny", "1"]]
 
 
 def test_a_named_decimal_mark_settles_thousands(read):

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from qdt_lab.analysis.cells import Cells
 from qdt_lab.analysis.engines import stan, weighted
@@ -48,22 +47,12 @@ def by_weighting(cells: Cells, prior: Prior, windows: list[float], seed: int, ai
 def by_counting(fit: Fit, window: float) -> Ratio:
     """From the fit's own draws, for any model."""
     inside = (fit.seen[:, :, :1] < 2 * window).astype(np.float64)
-    share, mass = float(inside.mean()), prior_mass(fit, window)
+    share, mass = float(inside.mean()), float(fit.problem.prior_below(np.array([2 * window]))[0])
     size = float(stan.convergence(inside if 0 < share < 1 else fit.seen[:, :, :1])[0][0])
     size = min(size if math.isfinite(size) else inside.size, fit.weighted_size or math.inf, inside.size)
     if not share:  # with 95% confidence, fewer than three draws were to be expected
         return Ratio(DB * math.log(3 / size / mass), None, "upper bound")
     return Ratio(DB * math.log(share / mass), DB * math.sqrt((1 - share + 1 / size) / (share * size)), "counting")
-
-
-def prior_mass(fit: Fit, window: float) -> float:
-    settings = fit.problem.settings
-    etas = (
-        special.betaincinv(*settings.eta_prior, (np.arange(200) + 0.5) / 200)
-        if settings.model == "retina"
-        else np.ones(1)
-    )
-    return float(fit.problem.prior.mass_below(2 * window / etas).mean())
 
 
 def ratios(fit: Fit, windows: list[float]) -> list[Ratio]:

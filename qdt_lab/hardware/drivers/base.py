@@ -70,15 +70,18 @@ class Driver(ABC):
         try:
             self.link.discard()
             self.write(command)
-            if meanwhile is not None:
-                meanwhile()
+        except InstrumentError as error:
+            raise self._blamed(command, error) from error
+        if meanwhile is not None:
+            meanwhile()
+        try:
             reply = self.receive(command, self.options.timeout_s + wait_s)
             try:
                 value = parse(reply)
             except ValueError:
                 raise NoAnswer(f"unreadable reply {reply[:80]!r}. Check the cable and the baud rate.") from None
         except InstrumentError as error:
-            raise type(error)(f"{self.role}, at '{command}': {error}") from error
+            raise self._blamed(command, error) from error
         self._in_step = True
         return value
 
@@ -141,6 +144,9 @@ class Driver(ABC):
                 return found[0].strip()
             skipped = reply
         raise NoAnswer(f"it answers {skipped[:80]!r}, not its identity. Check the driver, address and baud rate.")
+
+    def _blamed(self, command: str, error: InstrumentError) -> InstrumentError:
+        return type(error)(f"{self.role}, at '{command}': {error}")
 
     def _get_in_step(self) -> None:
         for last_try in () if self._in_step else (False, True):  # the first command after opening a port can be lost

@@ -48,6 +48,10 @@ class CoboltEmulator(Emulator):
             "gsn": "0",
             "gfv": "1.2.1",
             "glm": f"{self.bench.rig.wavelength_nm:04.0f}-06-01-0020-100 EMULATED",
+            "gcn": "Cobolt 06-MLD",
+            "gfd": "2020-01-01",
+            "gfbd": "2020-01-01",
+            "ra": f"0 0 0 0 0 0 0 {1 + self._modulated}",  # of its fields, only the mode is known
             "hrs": "12.5",
             "l": f"{self._on:d}",
             "p": f"{values['p']:.6f}",

@@ -36,6 +36,7 @@ class ObisEmulator(ScpiEmulator):
         self.on("SYSTem:FAULt?", lambda _: f"{'overheated' in self.active:08X}")
         self.on("SYSTem:ERRor:COUNt?", lambda _: str(len(self.errors)))
         self.on("SYSTem:ERRor:CLEar", lambda _: self.errors.clear())
+        self.fixed("SYSTem:HOURs?", "12.50")
         self.fixed("*TST?", "00000000")
         self.fixed("SYSTem:INFormation:MODel?", f"OBIS {wavelength} LX")
         self.fixed("SYSTem:INFormation:SNUMber?", "EMULATED")

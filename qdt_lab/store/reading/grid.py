@@ -1,6 +1,7 @@
 """From a text file, a workbook or a DataFrame to the columns that matter, still as they were written."""
 
 import csv
+import io
 import itertools
 import operator
 import re
@@ -63,7 +64,10 @@ def _from_text(path: Path, form: Format) -> Grid:
     decoded = read_text(path, MAX_BYTES, form.encoding)
     top = list(itertools.islice(_lines(decoded.text), HEADER_WITHIN))
     try:
-        delimiter = max(",;\t| ", key=lambda d: _header(list(_rows(top, d)), form)[0])
+        scores = {mark: _header(list(_rows(top, mark)), form)[0] for mark in ",;\t|"}
+        if not any(max(scores.values())[:2]):  # spaces separate the cells only if nothing else does
+            scores[" "] = (*_header(list(_rows(top, " ")), form)[0][:2], 0)
+        delimiter = max(scores, key=scores.__getitem__)
         grid = _collect(str(path), _rows(_lines(decoded.text), delimiter, strict=True), form)
     except csv.Error as error:
         raise QdtError(f"{path}: not a readable table ({error}). Look for a quote that is not closed.") from error
@@ -78,7 +82,7 @@ def _lines(text: str) -> Iterator[str]:
     while start < len(text):  # a piece at a time, so that a large file is not held twice
         end = text.find("\n", start + 1_000_000)
         end = len(text) if end < 0 else end
-        yield from text[start:end].split("\n")
+        yield from io.StringIO(text[start : end + 1])
         start = end + 1
 
 

@@ -109,7 +109,8 @@ class _Table:
             self.cells = self.cells[~rows]
         if self.cells.empty:
             raise QdtError(
-                f"{self.origin}: no trials to analyse. {' '.join(self.notes)} Give a table with at least one."
+                f"{self.origin}: no trials to analyse. "
+                f"{''.join(note + ' ' for note in self.notes)}Give a table with at least one."
             )
 
     def _drop_other_rows(self) -> None:
@@ -290,7 +291,7 @@ class _Table:
         if "nominal_mean_photons" in self.roles:
             frame["nominal_mean_photons"] = self._photons("nominal_mean_photons")
         for role in (role for role in _LABELS if role in self.roles):
-            frame[role] = pd.Categorical(self.column(role).labels())
+            frame[role] = pd.Categorical(self.column(role).labels(numbered=role in ("session", "block")))
         for role in (role for role in ("simulated", "timing_ok", "scale_rel_sd", "leak_photons") if role in self.roles):
             frame[role] = self.column(role).numbers(self.decimal, words=True)
         if "confidence" in self.roles:

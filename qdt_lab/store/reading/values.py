@@ -77,10 +77,14 @@ class Column:
         )
         return numbers
 
-    def labels(self) -> NDArray[np.object_]:
-        return self.each(
-            lambda text: text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
-        )
+    def labels(self, numbered: bool = False) -> NDArray[np.object_]:
+        """If `numbered`, 1.0 is the same label as 1."""
+
+        def label(text: str) -> str:
+            text = text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
+            return re.sub(r"^(\d+)[.,]0+$", r"\1", text) if numbered else text
+
+        return self.each(label)
 
     def times(self) -> "pd.Series[pd.Timestamp]":
         """ISO 8601 and PsychoPy's spelling of it. Other dates can be read two ways, and become NaT."""
