@@ -47,7 +47,9 @@ def test_a_pages_commands_run_and_its_links_lead_somewhere(qdt, tmp_path, page):
 def test_the_example_instrument_calibrates_and_runs(tmp_path):
     page = ROOT / "docs" / "architecture.md"
     (tmp_path / "wheel.py").write_text(blocks(page, "python")[0])
-    file, db = new_lab(tmp_path, "simulated-shutter", laser={"min_power_w": 0.005}, **tomllib.loads(blocks(page, "toml")[0]))
+    file, db = new_lab(
+        tmp_path, "simulated-shutter", laser={"min_power_w": 0.005}, **tomllib.loads(blocks(page, "toml")[0])
+    )
     run(db, 10, file)
     done = trials_of(db, "complete")
     assert len(done) == 10 and (done.mean_photons / done.nominal_mean_photons).between(0.95, 1.05).all()
@@ -55,7 +57,12 @@ def test_the_example_instrument_calibrates_and_runs(tmp_path):
 
 @pytest.mark.parametrize(
     ("driver", "message"),
-    [("ell15", "ell14, fw102c"), ("none.py:X", "cannot load"), ("pathlib:Path", "not a"), ("qdt_lab.instruments:Attenuator", "lacks move")],
+    [
+        ("ell15", "ell14, fw102c"),
+        ("none.py:X", "cannot load"),
+        ("pathlib:Path", "not a"),
+        ("qdt_lab.instruments:Attenuator", "lacks move"),
+    ],
 )
 def test_a_wrong_class_is_named(tmp_path, driver, message):
     with pytest.raises(QdtError, match=f"attenuator.driver.*{message}"):

@@ -14,7 +14,7 @@ from qdt_lab.analysis.search import search
 from qdt_lab.physics.light import Floats, binomial_coefficients
 
 CHAINS = 4
-MAX_DRAWS, MIN_DRAWS = 4000, 750
+MAX_DRAWS, MIN_DRAWS = 4000, 600
 MIN_ESS, MAX_R_HAT = 400, 1.01
 WATCHED = 16  # elements of a curve whose convergence is checked
 

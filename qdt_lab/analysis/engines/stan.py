@@ -27,7 +27,7 @@ class Sampling:
     draws: int
     seed: int
     chains: int = 4
-    warmup: int = 500
+    warmup: int = 350
     thin: int = 1
 
 

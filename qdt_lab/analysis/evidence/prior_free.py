@@ -13,7 +13,7 @@ from qdt_lab.physics.light import Floats
 CHI2_95 = 3.841
 SIMULATIONS, ENOUGH_EXCEEDING = 999, 20
 NIL = 1e-3  # a statistic this small is the solver's tolerance
-BEYOND_DOUBT = 60.0  # a statistic that no simulation would reach: the tail of chi-square is below 1e-14
+BEYOND_DOUBT = 30.0  # a statistic that no simulation would reach: the tail of chi-square is below 1e-7
 
 
 @dataclass(frozen=True)

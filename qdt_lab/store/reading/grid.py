@@ -78,12 +78,13 @@ def _from_text(path: Path, form: Format) -> Grid:
 
 
 def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):  # a piece at a time, so that a large file is not held twice
-        end = text.find("\n", start + 1_000_000)
-        end = len(text) if end < 0 else end
-        yield from io.StringIO(text[start : end + 1])
-        start = end + 1
+    def pieces(start: int = 0) -> Iterator[io.StringIO]:  # so that a large file is not held twice
+        while start < len(text):
+            end = text.find("\n", start + 1_000_000) + 1 or len(text)
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return itertools.chain.from_iterable(pieces())
 
 
 def _rows(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
@@ -166,7 +167,8 @@ def _columns(grid: Grid, rows: Iterator[list[str]], first_row: int) -> pd.DataFr
                 f"{grid.origin}: more than the limit of {MAX_ROWS:,} rows. Sum the trials into a counts table."
             )
         # A row that is not as wide as the header is empty, a comment, cut short, or has a stray separator.
-        for at in [at for at, row in enumerate(chunk) if len(row) != width or not row[used[0]]]:
+        regular = set(map(len, chunk)) == {width} and all(map(operator.itemgetter(used[0]), chunk))
+        for at in () if regular else [at for at, row in enumerate(chunk) if len(row) != width or not row[used[0]]]:
             row = chunk[at]
             comment = bool(row) and row[0].lstrip().startswith("#") and not any(row[width - 1 :])
             if comment or not "".join(row).strip():

@@ -43,6 +43,7 @@ class _Table:
         self.grid, self.form, self.origin, self.notes = grid, form, grid.origin, list(grid.notes)
         self.roles, self.cells = dict(grid.roles), grid.cells
         self.taken: dict[str, str] = {}
+        self._columns: dict[str, Column] = {}
         for role in form.columns.keys() - self.roles.keys():
             raise QdtError(f"{self.origin}: no column is called '{form.columns[role]}'. {self._header()}")
         if "mean_photons" not in self.roles and "nominal_mean_photons" in self.roles:
@@ -55,6 +56,11 @@ class _Table:
             )
 
     def column(self, role: str) -> Column:
+        if role not in self._columns:
+            self._columns[role] = self._merged(role)
+        return self._columns[role]
+
+    def _merged(self, role: str) -> Column:
         first, *others = (Column(self.origin, self.grid.header[i], self.cells[i]) for i in self.roles[role])
         for other in others:  # Builder repeats a component's columns for each loop around it
             gaps = first.missing()
@@ -106,7 +112,7 @@ class _Table:
     def _drop(self, rows: NDArray[np.bool_], what: str) -> None:
         if rows.any():
             self.notes.append(f"Left out: {rows.sum():,} {what} (first in row {self.cells.index[rows][0]}).")
-            self.cells = self.cells[~rows]
+            self.cells, self._columns = self.cells[~rows], {}
         if self.cells.empty:
             raise QdtError(
                 f"{self.origin}: no trials to analyse. "
@@ -150,7 +156,7 @@ class _Table:
                 f"Column '{self.taken.pop('started_at')}' was not used: its dates are not written year-month-day."
             )
             return pd.DataFrame(index=times.index)
-        means = self.column("mean_photons").plain_numbers()
+        means = self.column("mean_photons").plain_numbers
         flashes = times if means is None else times.where(means > 0)
         earlier = flashes.groupby(self._sittings()).transform(lambda own: own.ffill().shift())
         gap_s = (times - earlier).dt.total_seconds()

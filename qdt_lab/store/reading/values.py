@@ -1,6 +1,7 @@
 """Cells as numbers, labels and times."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -47,6 +48,7 @@ class Column:
         texts = [str(value).strip() for value in distinct.tolist()]
         return np.asarray(np.array([*map(convert, texts), convert("")], dtype=dtype)[codes])
 
+    @functools.cached_property
     def plain_numbers(self) -> NDArray[np.float64] | None:
         """The values, if every cell is a number as it stands."""
         if pd.api.types.is_numeric_dtype(self.cells):
@@ -58,13 +60,13 @@ class Column:
         return None
 
     def missing(self) -> NDArray[np.bool_]:
-        if (numbers := self.plain_numbers()) is not None:
+        if (numbers := self.plain_numbers) is not None:
             return np.asarray(np.isnan(numbers))
         return self.each(lambda text: text.casefold() in MISSING, bool)
 
     def numbers(self, decimal: str, words: bool = False) -> NDArray[np.float64]:
         """NaN where a cell is missing. With `words`, yes and no and their kin are 1 and 0."""
-        numbers = self.plain_numbers() if decimal == "." or pd.api.types.is_numeric_dtype(self.cells) else None
+        numbers = self.plain_numbers if decimal == "." or pd.api.types.is_numeric_dtype(self.cells) else None
         if numbers is None:
             numbers = self.each(
                 lambda text: (
