@@ -1,6 +1,6 @@
 """Reconstruction and planning, against the paper's last-stage fit in the same run. Needs a POSIX system.
 
-python -m benchmarks.speed
+python -m benchmarks.speed [RUNS ...]      (runs a point of the paper's sweeps; by default 100 and 1000)
 """
 
 import json
@@ -121,7 +121,7 @@ def main(folder: Path) -> None:
         f"a simulated experiment with all four figures of merit: {1000 * each_s:.2f} CPU ms, "
         f"1/{baseline_s / each_s:.0f} of the baseline"
     )
-    for runs in (100, 1000):
+    for runs in map(int, sys.argv[1:] or (100, 1000)):
         cost = command("plan", "paper", "--runs", runs, "--out", folder / f"sweeps{runs}")
         print(
             f"the paper's sweeps at {runs} runs a point: {cost.wall_s:.0f} s ({cost.wall_s / baseline_s:.1f} "

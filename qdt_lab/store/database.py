@@ -1,6 +1,7 @@
 """Opens a lab's SQLite file: checks its version, migrates it after a backup, and makes every commit durable."""
 
 import contextlib
+import functools
 import os
 import shutil
 import sqlite3
@@ -41,7 +42,7 @@ class Database:
     def add(self, *rows: tuple[sa.Table, dict[str, Any]]) -> int:
         """Add the rows in one transaction, and return the first one's key."""
         with self.transaction(write=True) as connection:
-            keys = [connection.execute(table.insert(), values).lastrowid for table, values in rows]
+            keys = [connection.execute(_insert(table), values).lastrowid for table, values in rows]
         return keys[0]
 
     def rows(self, query: sa.Executable) -> list[Any]:
@@ -49,7 +50,12 @@ class Database:
             return list(connection.execute(query))
 
     def require_room(self) -> None:
-        require_room(self.path.resolve().parent)
+        require_room(self.path.parent)
+
+
+@functools.cache
+def _insert(table: sa.Table) -> sa.Insert:
+    return table.insert()
 
 
 def require_room(folder: Path) -> int:

@@ -46,7 +46,6 @@ class Driver(ABC):
         """Put the instrument in a known, dark state and return its identity, serial number included."""
 
     def identify(self) -> str:
-        self._in_step = False
         self._get_in_step()
         return self._identity
 
@@ -65,7 +64,8 @@ class Driver(ABC):
         meanwhile: Callable[[], object] | None = None,
     ) -> T:
         """Send a command exactly once. `wait_s` is how long it takes; `meanwhile` runs before the reply is read."""
-        self._get_in_step()
+        if not self._in_step:
+            self._get_in_step()
         self._in_step = False
         try:
             self.link.discard()
@@ -149,7 +149,8 @@ class Driver(ABC):
         return type(error)(f"{self.role}, at '{command}': {error}")
 
     def _get_in_step(self) -> None:
-        for last_try in () if self._in_step else (False, True):  # the first command after opening a port can be lost
+        self._in_step = False
+        for last_try in (False, True):  # the first command after opening a port can be lost
             try:
                 self.link.reset()
                 self._identity = self.synchronise()

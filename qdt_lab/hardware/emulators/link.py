@@ -1,5 +1,7 @@
 """The in-process link of a simulated rig."""
 
+import math
+
 from qdt_lab.hardware.emulators.base import Emulator
 from qdt_lab.hardware.errors import NoAnswer
 
@@ -16,7 +18,8 @@ class InProcessLink:
         self.discard()
 
     def discard(self) -> None:
-        self._emulator.transmit()
+        if self._emulator.next_due_s() < math.inf:
+            self._emulator.transmit()
         self._unread = b""
 
     def write(self, data: bytes) -> None:

@@ -34,6 +34,19 @@ def compile_header(spelling: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"([A-Z]+)([a-z]*)", keyword, pattern))
 
 
+@functools.lru_cache(maxsize=500)
+def _split_message(message: str) -> list[tuple[str, str]]:
+    """Headers and arguments. After a semicolon, a header without a leading colon goes on from the last one's branch."""
+    commands, branch = [], ""
+    for part in filter(None, map(str.strip, message.split(";"))):
+        header, _, argument = part.partition(" ")
+        if not header.startswith("*"):
+            header = header[1:] if header.startswith(":") else branch + header
+            branch = header[: header.rfind(":") + 1]
+        commands.append((header, argument))
+    return commands
+
+
 @dataclass(frozen=True)
 class Number:
     low: float
@@ -122,12 +135,7 @@ class ScpiEmulator(Emulator):
 
     def answer(self, command: str) -> Reply:
         replies: list[Reply] = []
-        branch = ""  # after a semicolon, a header without a leading colon goes on from the previous one's branch
-        for part in filter(None, map(str.strip, command.split(";"))):
-            header, _, argument = part.partition(" ")
-            if not header.startswith("*"):
-                header = header[1:] if header.startswith(":") else branch + header
-                branch = header[: header.rfind(":") + 1]
+        for header, argument in _split_message(command):
             try:
                 if (reply := self.execute(header, argument)) is not None:
                     replies.append(reply)
