@@ -8,7 +8,8 @@ demo: .venv/installed
 	$(BIN)/qdt-lab demo --out demo
 
 test: lint system-packages
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q qdt_lab
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from benchmarks import rigs
+from qdt_lab.cli.main import main
 from qdt_lab.hardware.settings import load_rig
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -24,19 +26,39 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def qdt():
-    """Runs the real command in a new process; it must succeed unless `fails`, and never prints a traceback."""
+    """Runs a command, which must succeed unless `fails`, and never with a traceback.
 
-    def run(*arguments, fails=False, env=None, **options):
-        command = [sys.executable, "-m", "qdt_lab", *map(str, arguments)]
-        options.setdefault("timeout", 300)
-        if "input" not in options:
-            options["stdin"] = subprocess.DEVNULL
-        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, **(env or {})}, **options)
+    It gets a process of its own where it needs its own environment or limits, and otherwise is spared the start-up.
+    """
+
+    def run(*arguments, fails=False, cwd=".", input="", **own):
+        arguments = list(map(str, arguments))
+        if own:
+            own["env"] = {**os.environ, **own.get("env", {})}
+            command = [sys.executable, "-m", "qdt_lab", *arguments]
+            done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, input=input, timeout=300, **own)
+        else:
+            done = in_this_process(arguments, cwd, input)
         assert "Traceback" not in done.stderr, done.stderr
         assert (done.returncode != 0) == fails, done.stdout + done.stderr
         return done
 
     return run
+
+
+def in_this_process(arguments, cwd, typed):
+    out, err = io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as ending:
+        for name, value in {
+            "argv": ["qdt-lab", *arguments],
+            "stdin": io.StringIO(typed),
+            "stdout": out,
+            "stderr": err,
+        }.items():
+            patch.setattr(sys, name, value)
+        patch.chdir(cwd)
+        main()
+    return subprocess.CompletedProcess(arguments, ending.value.code or 0, out.getvalue(), err.getvalue())
 
 
 @pytest.fixture(scope="session", autouse=True)

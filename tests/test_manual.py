@@ -31,7 +31,7 @@ def commands(page, language):
 def test_a_pages_commands_run_and_its_links_lead_somewhere(qdt, tmp_path, page):
     for program, *arguments in commands(page, "sh"):
         assert program == "qdt-lab"
-        qdt(*arguments, cwd=tmp_path)
+        qdt(*arguments, cwd=tmp_path, **({"env": {}} if arguments[0] == "check" else {}))  # it may open a window
     for program, *arguments in commands(page, "console"):
         if program == "qdt-lab":
             get_command(app).commands[arguments[0]].make_context(arguments[0], arguments[1:])

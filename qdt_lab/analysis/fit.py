@@ -1,6 +1,7 @@
 """From a problem to posterior draws, on whichever engine."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from qdt_lab.physics.light import Floats, binomial_coefficients
 
 CHAINS = 4
 MAX_DRAWS, MIN_DRAWS = 4000, 600
+LONG_WARMUP, VERY_SHARP_TRIALS = 800, 2_000_000
 MIN_ESS, MAX_R_HAT = 400, 1.01
 WATCHED = 16  # elements of a curve whose convergence is checked
 
@@ -33,6 +35,7 @@ class Fit:
     def flat_seen(self) -> Floats:
         return self.seen.reshape(-1, self.seen.shape[2])
 
+    @functools.cached_property
     def diagnostics(self) -> dict[str, Any]:
         values = self.chains.values
         every = math.ceil(self.seen.shape[2] / WATCHED)
@@ -83,13 +86,23 @@ def fit(problem: Problem, announce: Callable[[str], None] = lambda _: None) -> F
             return done
         announce("The data are too sharp for weighting; Stan takes over")
     engine = "embedded" if settings.engine == "weighted" else settings.engine
-    chains = stan.sample(
-        program.name, program.data, program.outputs, stan.Sampling(engine, draws, settings.seed, CHAINS)
+    brief, thorough = (
+        stan.Sampling(engine, draws, settings.seed, CHAINS),
+        stan.Sampling(engine, 2 * draws, settings.seed, CHAINS, LONG_WARMUP),
     )
-    seen = chains.values["p"]
-    return Fit(
-        problem, program, chains, engine, at_cornea(seen, chains.values["eta"]) if settings.model == "retina" else seen
-    )
+    if settings.draws is not None:
+        return _by_stan(problem, program, brief)
+    if problem.cells.trials.sum() <= VERY_SHARP_TRIALS:
+        if not sampler_warnings((done := _by_stan(problem, program, brief)).diagnostics):
+            return done
+        announce("The chains have not settled; sampling for longer")
+    return _by_stan(problem, program, thorough)
+
+
+def _by_stan(problem: Problem, program: Program, sampling: stan.Sampling) -> Fit:
+    chains = stan.sample(program.name, program.data, program.outputs, sampling)
+    seen = at_cornea(chains.values["p"], chains.values["eta"]) if "eta" in chains.values else chains.values["p"]
+    return Fit(problem, program, chains, sampling.engine, seen)
 
 
 def at_cornea(p: Floats, eta: Floats) -> Floats:

@@ -50,7 +50,7 @@ def reconstruct(
     problem = pose(frame, trials.task, settings)
     announce(f"Fitting {frame['trials'].sum():,} trials")
     fitted = fit(problem, announce)
-    problem, diagnostics = fitted.problem, fitted.diagnostics()
+    problem, diagnostics = fitted.problem, fitted.diagnostics
 
     announce("Weighing the evidence and checking the data")
     rng = np.random.default_rng([settings.seed, 5])
@@ -127,7 +127,7 @@ def _high_confidence(problem: Problem) -> dict[str, Any] | None:
     return {
         "confidence": float(frame["confidence"].max()),
         "trials": int(sure["trials"].sum()),
-        "diagnostics": fitted.diagnostics(),
+        "diagnostics": fitted.diagnostics,
         **describe.curves(fitted, fitted.flat_seen),
     }
 

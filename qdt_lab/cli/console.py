@@ -5,6 +5,7 @@ from typing import Self
 
 from rich.console import Group, RenderableType
 from rich.live import Live
+from rich.padding import Padding
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.text import Text
@@ -54,7 +55,7 @@ class ExperimenterConsole:
         rows = [(f"{level:g}", f"{total / n:.3f}", n) for level, (n, total) in sorted(status.delivered.items())]
         parts: list[RenderableType] = [
             Text(_headline(status).replace(": ", "\n", 1), "bold"),
-            ProgressBar(status.total, status.done),
+            Padding(ProgressBar(status.total, status.done), 0),  # the padding gives it a line of its own
             Text(self._figures(status)),
             table(["Nominal photons", "Delivered, mean", "Trials"], rows),
             *(Text(printable(warning), "yellow") for warning in status.warnings[-4:]),

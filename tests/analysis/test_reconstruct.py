@@ -244,6 +244,12 @@ def test_a_result_is_saved_whole_and_repeats_with_its_seed(tmp_path):
     assert json.loads(posterior.attrs["settings"])["seed"] == 3
 
 
+def test_chains_that_have_not_settled_run_again_for_longer(monkeypatch):
+    monkeypatch.setattr("qdt_lab.analysis.fit.MAX_DRAWS", 80)
+    monkeypatch.setattr("qdt_lab.analysis.fit.MIN_DRAWS", 80)
+    assert reconstruct(CASE_A).summary["diagnostics"]["draws"] == 160
+
+
 def test_poor_sampling_and_a_short_tail_are_warned_about():
     warnings = " ".join(reconstruct(CASE_A, Settings(draws=100, n_max=4)).warnings)
     assert "Sampling was poor" in warnings and "n_max = 4 photons are taken as always seen" in warnings

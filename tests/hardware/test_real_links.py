@@ -122,6 +122,7 @@ def test_a_second_run_on_the_same_rig_is_refused(qdt, tmp_path, lab):
             "--observer",
             "blind",
             fails=True,
+            env={},
         )
     assert "in use" in done.stderr and sessions_of(lab) == []
     assert run(lab, 1, file).done == 1
