@@ -98,8 +98,7 @@ class Texts(Section):
     instructions: str | None = None  # left out, the task's own instructions are shown
     key_check: str = "Key check: press {key}\n({meaning})"
     sound_check: str = (
-        "Sound check: did you hear one, "
-        "two or three beeps? Answer with {confidence}.\nPress {start} to hear them again."
+        "Sound check: did you hear one, two or three beeps?\nAnswer with {confidence}.\nPress {start} for another try."
     )
     lights_out: str = (
         "The screen now goes dark, and your eyes adapt.\nA rising signal means: press {start} when you are ready.\n"

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from qdt_lab._version import VERSION
 
 # Okabe and Ito's palette, which people with any kind of colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+COLOURS = (
     "#0072B2",
     "#D55E00",
     "#009E73",
@@ -24,6 +24,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#CC79A7",
     "#56B4E9",
 )
+BLUE, VERMILION = COLOURS[:2]
 GREY = "#666666"
 LEGEND_WIDTH = 72  # characters
 MARKERS = "os^Dvp"

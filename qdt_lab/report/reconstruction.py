@@ -38,6 +38,7 @@ def write_report(result: Result, folder: str | Path, true_observer: str | None =
         _levels(axes, summary["levels"], floor, truth if summary["settings"]["light"] == "poisson" else None)
     with page.figure("single-photon", first, "Probability density") as axes:
         density = summary["p1_density"]
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         edges = floor + (1 - floor) * np.array(density["edges"])
         axes.stairs(
             np.divide(density["posterior"], 1 - floor), edges, fill=True, color=BLUE, alpha=0.55, label="Posterior"

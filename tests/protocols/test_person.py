@@ -54,11 +54,11 @@ class Visitor:
 
 
 @contextlib.contextmanager
-def visit(room, tmp_path, db, *options, base="paper", **changes):
+def visit(room, tmp_path, db, *options, base="paper", rig="simulated", **changes):
     usual = {"practice": {"trials": 0}, "sitting": {"dark_adaptation_minutes": 0.02}, "sounds": {"signal_hz": SIGNAL}}
     protocol = rigs.protocol(tmp_path, base, **usual | changes)
     with process(
-        "run", "--rig", "simulated", "--protocol", protocol.path, "--subject", "P01", "--db", db, *options, env=room.env
+        "run", "--rig", rig, "--protocol", protocol.path, "--subject", "P01", "--db", db, *options, env=room.env
     ) as child:
         yield Visitor(room, db, child)
 
@@ -190,6 +190,19 @@ def test_yes_no_without_fixation_stays_black_and_survives_sigterm(room, tmp_path
         visitor.child.send_signal(signal.SIGTERM)
         assert visitor.child.wait(30) == 130
     assert trials_of(lab, "complete").response.tolist() == [1, 0]
+
+
+def test_a_lasting_fault_waits_in_the_dark_for_the_pause_key(room, tmp_path, lab):
+    interrupted(room, tmp_path, lab)
+    with visit(room, tmp_path, lab, "--resume", rig=rigs.rig(tmp_path, simulation={"laser_gain": 0.3}).path) as visitor:
+        visitor.turn_page("space")
+        wait_for(lambda: room.press("space") or time.sleep(0.3) or len(sessions_of(lab)[-1].warnings) == 3)
+        wait_for(lambda: room.lit() == 0)
+        room.press("p")
+        visitor.ready()
+        room.press("Escape")
+        assert visitor.child.wait(30) == 0
+    assert "max_drift" in sessions_of(lab)[-1].warnings[0] and trials_of(lab).empty
 
 
 @pytest.mark.parametrize(
