@@ -117,7 +117,6 @@ def plan(
                 document |= points[0]
             title = "The optimised design, then the reference, at equal trials" if optimise else "One design"
             studies = [{"title": title, "points": [{"swept": {}} | point for point in points]}]
-    print_json(document) if json else planning.show(studies, document if optimise else None)
     if out:
         from qdt_lab.report.plan import write_plan_report
 
@@ -126,6 +125,7 @@ def plan(
             (out / "protocol.toml").write_text(document["protocol"], encoding="utf-8")
             say(f"Protocol: {out / 'protocol.toml'}")
         say(f"Report: {write_plan_report(studies, out)}")
+    print_json(document) if json else planning.show(studies, document if optimise else None)
 
 
 @contextlib.contextmanager

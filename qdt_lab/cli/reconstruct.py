@@ -111,16 +111,18 @@ def reconstruct(
     result = analysis.reconstruct(
         sources, settings, task=task, selection=selection, file_format=file_format, progress=say
     )
-    print_json(result.summary) if json else _show(result)
-    for warning in result.warnings:
-        warn(warning)
-    if out:
+    if out:  # first, since a closed pipe ends the command
         from qdt_lab.report.reconstruction import write_report
         from qdt_lab.store.truth import true_observer
 
         result.save(out)
         truth = true_observer(sources, result.summary["data"]["sessions"]) if result.summary["simulated"] else None
-        say(f"Report: {write_report(result, out, truth)}")
+        write_report(result, out, truth)
+    print_json(result.summary) if json else _show(result)
+    for warning in result.warnings:
+        warn(warning)
+    if out:
+        say(f"Report: {out / 'report.html'}")
 
 
 def _show(result: "Result") -> None:

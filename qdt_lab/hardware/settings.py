@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -59,10 +58,6 @@ class Optics(Section):
     stack_rel_sd: Fraction = 0.01  # filters measured one by one miss the reflections between them
     beam_radius_m: PositiveFloat
     focal_length_m: PositiveFloat
-
-    @property
-    def nominal_transmission(self) -> float:
-        return self.unfiltered_ratio * math.pow(10, -sum(f.optical_density for f in self.filters))
 
 
 class Flash(Section):

@@ -21,6 +21,7 @@ from qdt_lab.errors import QdtError
 Goal = Literal["success", "hdi", "prior-free"]
 MAX_TEST_TRIALS, MAX_RATIO_TRIALS = 10_000_000, 160_000
 SITTING_MIN, ADAPTATION_MIN = 120, 40
+CORRECTIONS = 3
 FRESH = 1_000_003  # added to the seed for the runs that confirm the winner
 
 
@@ -124,20 +125,20 @@ def _confirm_test(
             f"No design within these levels reaches that power in {MAX_TEST_TRIALS:,} trials. "
             "Widen --range, or lower --power."
         )
-    # The test is not quite its approximation, so the number is corrected by simulation before fresh runs confirm it.
-    trials = _rounded(approximate["winner"])
-    [sums] = simulate([(_resized(best, trials), "test")], runs, seed, workers)
-    z_test, reached = special.ndtri(1 - SIGNIFICANT), (sums["successes"] + 0.5) / (runs + 1)
-    trials = _rounded(trials * ((z_test + special.ndtri(wish.power)) / max(z_test + special.ndtri(reached), 1)) ** 2)
+    # The test is not quite its approximation, so the number is corrected by simulation, each time on fresh runs.
+    trials, z_test = _rounded(approximate["winner"]), special.ndtri(1 - SIGNIFICANT)
+    for attempt in range(CORRECTIONS + 1):
+        power = rate(simulate([(_resized(best, trials), "test")], runs, seed + attempt * FRESH, workers)[0])
+        if attempt == CORRECTIONS or (attempt and power["interval95"][1] >= wish.power):
+            break
+        reached = special.ndtri(sum(power["interval95"]) / 2)
+        trials = _rounded(trials * ((z_test + special.ndtri(wish.power)) / max(z_test + reached, 1)) ** 2)
     winner = _resized(best, trials)
     blind_to_one = dataclasses.replace(winner, observer=nearest_without_single_photons(winner)[0])
-    designs = {"power": winner, "false_alarms": blind_to_one, "reference_power": _resized(reference, trials)}
-    results = simulate([(design, "test") for design in designs.values()], runs, seed + FRESH, workers)
-    return {
-        "trials_needed": trials,
-        "approximate_trials": approximate,
-        "prior_free_test": dict(zip(designs, map(rate, results), strict=True)),
-    }
+    jobs: list[tuple[Design, Kind]] = [(blind_to_one, "test"), (_resized(reference, trials), "test")]
+    false_alarms, reference_power = map(rate, simulate(jobs, runs, seed + FRESH, workers))
+    test = {"power": power, "false_alarms": false_alarms, "reference_power": reference_power}
+    return {"trials_needed": trials, "approximate_trials": approximate, "prior_free_test": test}
 
 
 def _best_by_simulation(reference: Design, wish: Wish, runs: int, seed: int, workers: Workers) -> Design:
