@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal
 
 import numpy as np
@@ -49,24 +50,14 @@ def reconstruct(
     frame = trials.frame
     problem = pose(frame, trials.task, settings)
     announce(f"Fitting {frame['trials'].sum():,} trials")
-    fitted = fit(problem, announce)
-    problem, diagnostics = fitted.problem, fitted.diagnostics
-
-    announce("Weighing the evidence and checking the data")
-    rng = np.random.default_rng([settings.seed, 5])
-    spread = checks.overdispersion(problem)
-    found = [checks.predictive_fit(fitted, rng), spread, checks.interval_bias(problem), checks.blank_trials(problem)]
-    found += checks.trend_checks(problem) + checks.rig_checks(problem)
-    # The second and third answers take trials as independent, so overdispersed ones count for fewer.
-    dispersion = spread["dispersion"] if spread["status"] == "flag" else 1.0
-    cells = problem.cells.deflated(dispersion)
-    evidence: dict[str, Any] = {
-        "savage_dickey": savage_dickey(fitted),
-        "observers": compare_observers(cells),
-        "prior_free": prior_free(cells, problem.scale_error, np.random.default_rng([settings.seed, 6])),
-        "trials_deflated_by": dispersion,
-    }
-    found.insert(2, checks.observer_fit(problem, evidence["observers"]))
+    with ThreadPoolExecutor(1) as beside:  # Stan leaves the interpreter free, and its chains do not end together
+        from_data = beside.submit(_without_the_posterior, problem)
+        fitted = fit(problem, announce)
+        announce("Weighing the evidence and checking the data")
+        problem, diagnostics, ratio = fitted.problem, fitted.diagnostics, savage_dickey(fitted)
+        evidence, found = from_data.result()
+    evidence = {"savage_dickey": ratio, **evidence}
+    found = [checks.predictive_fit(fitted, np.random.default_rng([settings.seed, 5])), *found]
     trouble = sampler_warnings(diagnostics)
     summary = {
         "format": FORMAT,
@@ -100,6 +91,24 @@ def reconstruct(
         },
     }
     return Result(json.loads(json.dumps(summary, default=str, allow_nan=False)), _draws(fitted))
+
+
+def _without_the_posterior(problem: Problem) -> tuple[dict[str, Any], list[checks.Check]]:
+    """The second and third answers, and the checks that need only the data."""
+    spread = checks.overdispersion(problem)
+    # These answers take trials as independent, so overdispersed ones count for fewer.
+    dispersion = spread["dispersion"] if spread["status"] == "flag" else 1.0
+    cells = problem.cells.deflated(dispersion)
+    observers = compare_observers(cells)
+    free = prior_free(cells, problem.scale_error, np.random.default_rng([problem.settings.seed, 6]))
+    found = [
+        spread,
+        checks.observer_fit(problem, observers),
+        checks.interval_bias(problem),
+        checks.blank_trials(problem),
+    ]
+    evidence = {"observers": observers, "prior_free": free, "trials_deflated_by": dispersion}
+    return evidence, found + checks.trend_checks(problem) + checks.rig_checks(problem)
 
 
 def _warnings(evidence: dict[str, Any], found: list[checks.Check], settings: Settings) -> list[str]:

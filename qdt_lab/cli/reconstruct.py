@@ -1,3 +1,4 @@
+import gc
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -80,6 +81,7 @@ def reconstruct(
     from qdt_lab.store.reading.roles import parse_mapping
     from qdt_lab.store.reading.sources import Selection
 
+    gc.freeze()  # or the collector walks all that was just imported, again and again, while a large table is read
     cut_off: Any = int(n_max) if n_max and n_max.isascii() and n_max.isdigit() else n_max  # Settings checks the rest
     a, b = numbers(eta_prior, "--eta-prior", 2)
     settings = Settings(

@@ -16,6 +16,7 @@ from qdt_lab.analysis.priors import PAPER_N_MAX, FlexiblePrior, PaperPrior, Prio
 from qdt_lab.analysis.problem import tail_effect
 
 DB = 10 / math.log(10)
+SHARP_TRIALS = 100_000
 WINDOWS = (0.0005, 0.001, 0.005)
 MIN_EFFECTIVE, MIN_EFFECTIVE_IN_WINDOW = 100, 20
 
@@ -86,16 +87,16 @@ def savage_dickey(fit: Fit) -> dict[str, Any]:
                 "the paper's, its shapes cut at 0 rather than 1": PaperPrior(n_max, truncated=True),
             }
         others["flexible"] = FlexiblePrior(n_max)
-    by_prior = []
+    by_prior, pooled = [], problem.settings.model == "paper"
+    too_sharp = pooled and problem.cells.trials.sum() > SHARP_TRIALS and all(r.method != "weighting" for r in found)
     for name, prior in others.items():
-        own = prior == problem.prior and problem.settings.model == "paper"
-        [ratio] = (
-            [found[windows.index(window)]]
-            if own
-            else by_weighting(
+        ratio: Ratio | None = None
+        if pooled and prior == problem.prior:
+            ratio = found[windows.index(window)]
+        elif not too_sharp:  # where a large bank has collapsed, these small ones would too
+            [ratio] = by_weighting(
                 problem.cells, prior, [window], problem.settings.seed, weighted.Aim(far=600, near=300, max_chunks=1)
             )
-        )
         by_prior.append(
             {"prior": name} | (asdict(ratio) if ratio else {"db": None, "error_db": None, "method": "not computed"})
         )

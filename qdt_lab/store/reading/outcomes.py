@@ -12,15 +12,13 @@ def forced_choice(table: Table, frame: pd.DataFrame) -> None:
     matched = None
     if table.roles.keys() >= {"target", "response"} and "trials" not in table.roles:
         target, response = table.codes("target"), table.codes("response")
-        labels = sorted({*target, *response}, key=lambda label: {"early": "1", "late": "2"}.get(label, label))
-        if (
-            len(labels) <= 2
-            and "" not in labels
-            and (len(labels) == 1 or set(target) & set(response) or len(target) == 1)
-        ):
+        targets, responses = set(pd.unique(target)), set(pd.unique(response))
+        labels = sorted(targets | responses, key=lambda label: {"early": "1", "late": "2"}.get(label, label))
+        if len(labels) <= 2 and "" not in labels and (len(labels) == 1 or targets & responses or len(target) == 1):
             matched = target == response
             second = labels[-1] if len(labels) == 2 else "2"
-            frame["target"], frame["response"] = 1 + (target == second), 1 + (response == second)
+            frame["target"] = 1 + (target == second)
+            frame["response"] = np.where(matched, frame["target"], 3 - frame["target"])
         elif "correct" in table.roles:
             table.notes.append("Target and response are not coded alike, so interval bias cannot be checked.")
         else:
