@@ -5,14 +5,14 @@ import hashlib
 from collections.abc import Iterator
 
 import filelock
-import platformdirs
 
+from qdt_lab.cache import cache_dir
 from qdt_lab.errors import QdtError
 
 
 @contextlib.contextmanager
 def exclusive(key: str, refusal: str) -> Iterator[None]:
-    folder = platformdirs.user_cache_path("qdt-lab", appauthor=False) / "locks"
+    folder = cache_dir("locks")
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24], timeout=0)
     try:

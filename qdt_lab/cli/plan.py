@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from qdt_lab.cache import cache_dir
 from qdt_lab.cli.options import OBSERVERS, JsonFlag, Seed, numbers
 from qdt_lab.cli.output import print_json, progress_bar, say
 from qdt_lab.errors import QdtError
@@ -131,11 +132,9 @@ def plan(
 @contextlib.contextmanager
 def _workers(processes: int | None, scheduler: str | None, out: Path | None, command: str) -> Iterator["Workers"]:
     """With a progress bar, and a journal of finished batches that is removed once all is done."""
-    import platformdirs
-
     from qdt_lab.analysis.planning.workers import Workers
 
-    cache = platformdirs.user_cache_path("qdt-lab", appauthor=False) / "plans"
+    cache = cache_dir("plans")
     journal = out / "progress.jsonl" if out else cache / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.jsonl"
     bar = progress_bar()
     task = bar.add_task("Simulated experiments")

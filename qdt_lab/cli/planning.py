@@ -41,14 +41,13 @@ def wish(
 
 
 def _within_rig(wanted: Wish, rig: str, db: Path) -> Wish:
-    from qdt_lab.hardware.calibration.record import Calibration
     from qdt_lab.hardware.settings import load_rig
-    from qdt_lab.store import queries
+    from qdt_lab.protocols.calibrations import load_calibration
     from qdt_lab.store.database import open_database
 
     settings = load_rig(rig).settings
     with open_database(db) as database:
-        calibration = Calibration.model_validate_json(queries.newest_calibration(database, settings.name)[1])
+        _, calibration = load_calibration(database, settings.name)
     if calibration.rig_fingerprint != settings.fingerprint:
         raise QdtError(f"{db} holds no calibration of this rig. Run qdt-lab calibrate.")
     curve, photons_per_w = calibration.curve, calibration.photons_per_w(settings.flash.length_s)
@@ -73,8 +72,8 @@ def protocol_text(found: dict[str, Any], practice: list[float]) -> str:
     return (
         f"{HEADING} for the goal '{found['goal']}', "
         f"assuming {found['winner']['design']['observer']}.\n"
-        f'format = 1\nname = "optimised-{found["goal"]}"\ntask = "2ifc"\nlevels = {found["levels"]}\nshares '
-        f"= {found['shares']}\n"
+        f'format = 1\nname = "optimised-{found["goal"]}"\ntask = "2ifc"\n'
+        f"levels = {found['levels']}\nshares = {found['shares']}\n"
         f"trials = {found['trials']}\n\n[practice]\ntrials = 10\nlevels = {practice}\n"
     )
 

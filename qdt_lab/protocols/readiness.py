@@ -17,9 +17,9 @@ from qdt_lab.protocols.booth import require_psychopy
 from qdt_lab.protocols.booth.keyboard import Keyboard
 from qdt_lab.protocols.booth.screen import open_screen
 from qdt_lab.protocols.booth.speaker import beeps, open_speaker
+from qdt_lab.protocols.calibrations import load_calibration
 from qdt_lab.protocols.settings import ProtocolFile
 from qdt_lab.protocols.study import make_flasher
-from qdt_lab.store import queries
 from qdt_lab.store.database import open_database, require_room
 
 Status = Literal["ok", "warning", "failed"]
@@ -69,7 +69,7 @@ def _interlock(rig: Rig) -> str:
 
 def _newest(rig: Rig, path: Path) -> Calibration:
     with open_database(path) as database:
-        return Calibration.model_validate_json(queries.newest_calibration(database, rig.settings.name)[1])
+        return load_calibration(database, rig.settings.name)[1]
 
 
 def _age(rig: Rig, calibration: Calibration) -> str:

@@ -16,6 +16,7 @@ from qdt_lab.hardware.rig import Rig, connect
 from qdt_lab.hardware.settings import RigFile
 from qdt_lab.locks import exclusive
 from qdt_lab.physics.observers import Observer, parse_observer
+from qdt_lab.protocols.calibrations import load_calibration
 from qdt_lab.protocols.schedule import Schedule
 from qdt_lab.protocols.settings import ProtocolFile
 from qdt_lab.protocols.simulated import SimulatedSubject
@@ -66,8 +67,7 @@ class Study:
         self.name = _pseudonym(request.subject)
         self.control = Control()
         self.sessions: list[int] = []
-        self.calibration_id, record = queries.newest_calibration(database, rig_file.settings.name)
-        self.calibration = Calibration.model_validate_json(record)
+        self.calibration_id, self.calibration = load_calibration(database, rig_file.settings.name)
         key = (self.name, self.protocol.name, self.calibration.simulated)
         earlier = [s for s in queries.list_sessions(database) if (s.subject, s.protocol, s.simulated) == key]
         kept = [s for s in earlier if s.excluded is None]

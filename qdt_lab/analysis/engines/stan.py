@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from qdt_lab.bundled import bundled_dir
+from qdt_lab.cache import cache_dir
 from qdt_lab.errors import QdtError
 from qdt_lab.physics.light import Floats
 
@@ -129,13 +130,12 @@ def _cmdstan(program: str, data: dict[str, Any], names: Sequence[str], sampling:
 def _executable(cmdstanpy: Any, program: str) -> Path:
     """Compiled once for each version of the programs and each CmdStan, into the user's cache."""
     import filelock
-    import platformdirs
 
     sources = bundled_dir("stan")
     digest = hashlib.sha256(cmdstanpy.cmdstan_path().encode())
     for path in sorted(sources.rglob("*.stan")):
         digest.update(path.read_bytes())
-    folder = platformdirs.user_cache_path("qdt-lab", appauthor=False) / "cmdstan" / digest.hexdigest()[:16]
+    folder = cache_dir("cmdstan") / digest.hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     executable = folder / (program + ".exe" * (os.name == "nt"))
     with filelock.FileLock(folder / "lock"), contextlib.redirect_stdout(None):
